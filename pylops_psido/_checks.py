@@ -1,0 +1,99 @@
+"""Checks on arguments, shared by every subpackage."""
+
+import inspect
+import operator
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's script, however deep the call is."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(__package__):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
+
+
+def finite_array(name: str, values: ArrayLike) -> NDArray:
+    """Return `values` as an array of finite real numbers, without copying."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"`{name}` must be a rectangular array of numbers") from error
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"`{name}` must hold real numbers, not {array.dtype}")
+    bad = ~np.isfinite(array)
+    if bad.any():
+        first = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
+        where = f": {bad.sum()} of {bad.size} values, the first at {first}" if first else ""
+        raise ValueError(f"`{name}` holds NaN or infinity{where}")
+    return array
+
+
+def frozen_array(name: str, values: ArrayLike) -> NDArray:
+    """Return a read-only float64 copy, which later edits to the input cannot reach."""
+    array = np.array(finite_array(name, values), dtype=np.float64, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def number(name: str, value: Any) -> float:
+    """Return `value` as one finite float."""
+    array = finite_array(name, value)
+    if array.ndim:
+        raise ValueError(f"`{name}` must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
+def non_negative(name: str, value: Any) -> float:
+    """Return `value` as a float that is zero or more."""
+    if (result := number(name, value)) < 0:
+        raise ValueError(f"`{name}` must not be negative, got {result:g}")
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a float above zero."""
+    if (result := number(name, value)) <= 0:
+        raise ValueError(f"`{name}` must be positive, got {result:g}")
+    return result
+
+
+def integer(name: str, value: Any, least: int) -> int:
+    """Return `value` as an int that is at least `least`."""
+    try:
+        result = operator.index(value)
+    except TypeError:
+        raise TypeError(f"`{name}` must be an integer, got {value!r}") from None
+    if result < least:
+        raise ValueError(f"`{name}` must be at least {least}, got {result}")
+    return result
+
+
+def per_axis(name: str, values: ArrayLike, ndim: int) -> tuple[float, ...]:
+    """Expand one number, or one for each axis, to a tuple of `ndim` floats."""
+    array = finite_array(name, values)
+    if array.shape not in ((), (ndim,)):
+        raise ValueError(f"`{name}` must be one number or one for each of {ndim} axes: {values}")
+    return tuple(float(value) for value in np.broadcast_to(array, ndim))
+
+
+def grid_spacing(values: ArrayLike, ndim: int) -> tuple[float, ...]:
+    """Expand `spacing` to one positive cell size for each axis."""
+    return tuple(positive("spacing", value) for value in per_axis("spacing", values, ndim))
+
+
+def float_dtype(dtype: DTypeLike) -> np.dtype:
+    """Return `dtype` if it is float32 or float64."""
+    result = np.dtype(dtype)
+    if result not in (np.float32, np.float64):
+        raise ValueError(f"`dtype` must be float32 or float64, got {result}")
+    return result
+
+
+def working_dtype(array: NDArray) -> np.dtype:
+    """Precision of results that follow `array`: float32 stays float32."""
+    return np.dtype(np.float32 if array.dtype in (np.float16, np.float32) else np.float64)

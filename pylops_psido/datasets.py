@@ -1,0 +1,121 @@
+"""Synthetic models and public data."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pooch
+from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter
+
+from ._checks import integer
+from .acquisition import Medium
+
+__all__ = ["faulted", "marmousi2"]
+
+_FOLDER_VARIABLE = "PYLOPS_PSIDO_DATA"
+_SERVER = "https://raw.githubusercontent.com"
+_MARMOUSI = "daniel-koehn/DENISE-Benchmark/931131e8dc53649320a5620befe751ad32d2f7bd/Marmousi-II/start"
+# Local name: folder on the server, and SHA-256.
+_FILES = {
+    "marmousi2/marmousi_II_marine.vp": (
+        _MARMOUSI,
+        "2123cb08fe6cf81438a7b426a62b35ccc9d0699555ea99f8e1bda3400fc5831b",
+    ),
+    "marmousi2/marmousi_II_marine.vs": (
+        _MARMOUSI,
+        "7c53d475a6265bd171f7a70bb915b3cad3bc5ad0d997d9abd233ea144c74e2e3",
+    ),
+    "marmousi2/marmousi_II_marine.rho": (
+        _MARMOUSI,
+        "70af8aa26566d032437fdd575c4ab7689ce3e92a5432041d00023105ecec18be",
+    ),
+}
+
+
+def marmousi2() -> Medium:
+    """The Marmousi2 model: 500 × 174 cells of 20 m, under 440 m of water.
+
+    The files are read from the sub-folder ``marmousi2`` of the folder that the environment
+    variable ``PYLOPS_PSIDO_DATA`` names. If it is not set, they are downloaded (1 MB) to the
+    user's cache.
+
+    Returns
+    -------
+    Medium
+        With `vp`, `rho` and `vs`. Below the water, `vs` is `vp` over √3.
+
+    Notes
+    -----
+    The model is by Versteeg (1994) and Martin, Wiley and Marfurt (2006), as modified for
+    Daniel Köhn's DENISE benchmarks. Its repository states no licence.
+    """
+    vp, vs, rho = (
+        np.fromfile(_fetch(f"marmousi2/marmousi_II_marine.{name}"), "<f4").reshape(500, 174)
+        for name in ("vp", "vs", "rho")
+    )
+    return Medium(vp, spacing=20.0, rho=rho, vs=vs)
+
+
+def faulted(shape: tuple[int, int] = (200, 100), spacing: ArrayLike = 10.0, seed: int = 0) -> Medium:
+    """Folded sediments under water, cut by two faults.
+
+    Velocity and density both rise with depth, but vary independently from layer to layer,
+    so that an inversion has to tell them apart.
+
+    Parameters
+    ----------
+    shape : tuple of int, optional
+        ``(nx, nz)``. The geology stretches to fill it, with water in the top 15%.
+    spacing : float or tuple of float, optional
+        Cell size in m.
+    seed : int, optional
+        Chooses the layers.
+
+    Returns
+    -------
+    Medium
+        With `vp` and `rho`.
+    """
+    if np.shape(shape) != (2,):
+        raise ValueError(f"`shape` must be (nx, nz), got {shape}")
+    nx, nz = (integer("shape", n, least=2) for n in shape)
+    x, z = np.meshgrid(np.linspace(0, 1, nx), np.linspace(0, 1, nz), indexing="ij")
+    horizon = z + z * (0.12 * np.exp(-(((x - 0.5) / 0.2) ** 2)) - 0.1 * (x - 0.5))
+    horizon -= 0.06 * (x > 0.2 + 0.2 * z) - 0.05 * (x > 0.85 - 0.2 * z)
+
+    rng = np.random.default_rng(seed)
+    tops = np.cumsum(rng.uniform(0.05, 0.11, 30))
+    layer = np.searchsorted(tops, horizon)
+
+    def rock(water: float, top: float, gradient: float) -> np.ndarray:
+        values = (top + gradient * tops) * rng.uniform(0.92, 1.08, tops.size)
+        # A slight blur hides the staircase of dipping interfaces.
+        return gaussian_filter(np.where(z < 0.15, water, values[layer]), 0.5, mode="nearest")
+
+    vp, rho = rock(1500.0, 1500.0, 1500.0), rock(1000.0, 1800.0, 600.0)
+    return Medium(vp, spacing, rho=rho)
+
+
+def _fetch(name: str) -> Path:
+    """The path of an intact copy of a public file."""
+    remote_folder, sha256 = _FILES[name]
+    if folder := os.environ.get(_FOLDER_VARIABLE):
+        path = Path(folder, name)
+        if not path.is_file():
+            raise FileNotFoundError(
+                f"{_FOLDER_VARIABLE} is set, but {path} does not exist; unset it to download"
+            )
+        if pooch.file_hash(path) != sha256:
+            raise ValueError(f"{path} is damaged or another version: its SHA-256 is not {sha256}")
+        return path
+
+    path = Path(pooch.os_cache("pylops-psido"), name)
+    url = f"{_SERVER}/{remote_folder}/{path.name}"
+    try:
+        return Path(pooch.retrieve(url, sha256, fname=path.name, path=path.parent))
+    except OSError as error:
+        raise OSError(
+            f"could not download {url}; without a network, set {_FOLDER_VARIABLE} to a folder "
+            f"that holds {name}"
+        ) from error

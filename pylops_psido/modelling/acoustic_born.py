@@ -1,0 +1,99 @@
+"""The acoustic Born operator."""
+
+from collections.abc import Sequence
+
+from numpy.typing import DTypeLike
+
+from ..acquisition import Medium, Survey
+from .acoustic import BULK_SENSITIVITY, Acoustic
+from .born import Born
+
+
+class AcousticBorn(Born):
+    r"""Acoustic Born modelling. Its adjoint is reverse-time migration.
+
+    Parameters
+    ----------
+    medium : Medium
+        The background, in 2D.
+    survey : Survey
+        Stations, wavelets and the time axis of the data.
+    parameters : str or tuple of str, optional
+        What the model holds: ``"vp"``, ``("vp", "rho")``, ``("impedance", "rho")`` or
+        ``("bulk", "rho")``. Perturbations are relative, and a pair adds a leading axis.
+    space_order : int, optional
+        Order of the stencil, even, from 2 to 16.
+    memory : int, optional
+        Bytes for wavefields. Backgrounds are kept between applications while they fit, and
+        recomputed otherwise, with the same result. By default, half of what is free at the first
+        application. With 0, none is kept, and running shots use that default.
+    workers : int, optional
+        Threads in all. By default, one for each core that the process may use.
+    dtype : str or numpy.dtype, optional
+        Precision of the simulation and of the results, float32 or float64.
+
+    Attributes
+    ----------
+    dims : tuple of int
+        ``(nx, nz)``, or ``(2, nx, nz)`` for a pair.
+    dimsd : tuple of int
+        The survey's `~Survey.shape`.
+
+    See Also
+    --------
+    simulate : The forward map of which this is the derivative.
+    Normal : The product of the adjoint with this operator.
+
+    Notes
+    -----
+    With :math:`\kappa = \rho v^2` and the background pressure :math:`p` of `simulate`, the data
+    are the pressure :math:`\delta p` at the receivers, where
+
+    .. math::
+        \frac{1}{\kappa} \partial_t^2 \delta p - \nabla \cdot \frac{1}{\rho} \nabla \delta p
+        = \frac{\delta\kappa}{\kappa} \frac{1}{\kappa} \partial_t^2 p
+        - \nabla \cdot \frac{\delta\rho}{\rho} \frac{1}{\rho} \nabla p .
+
+    The perturbation is zero outside the model, and all four sides absorb.
+    ``F[::2]`` is the operator of every other shot.
+
+    Examples
+    --------
+    >>> medium = psi.Medium(np.full((60, 40), 2000.0), spacing=10.0)
+    >>> wavelet, _, centre = pylops.utils.wavelets.ricker(np.arange(31) * 0.004, f0=15)
+    >>> receivers = np.stack([np.arange(5.0, 590.0, 10.0), np.full(59, 15.0)])
+    >>> survey = psi.Survey([[300.0], [15.0]], receivers, 0.004, 151, wavelet, centre)
+    >>> F = psi.AcousticBorn(medium, survey, ("vp", "rho"))
+    >>> F.dims, F.dimsd
+    ((2, 60, 40), (1, 59, 151))
+    >>> (F @ np.ones(F.dims)).dtype
+    dtype('float32')
+    """
+
+    def __init__(
+        self,
+        medium: Medium,
+        survey: Survey,
+        parameters: str | Sequence[str] = "vp",
+        *,
+        space_order: int = 8,
+        memory: float | None = None,
+        workers: int | None = None,
+        dtype: DTypeLike = "float32",
+    ) -> None:
+        names = (parameters,) if isinstance(parameters, str) else tuple(parameters)
+        if names not in BULK_SENSITIVITY:
+            choices = ", ".join(repr(each if each[1:] else each[0]) for each in BULK_SENSITIVITY)
+            raise ValueError(f"`parameters` must be one of {choices}; got {parameters!r}")
+        super().__init__(
+            medium,
+            survey,
+            names,
+            space_order=space_order,
+            memory=memory,
+            workers=workers,
+            dtype=dtype,
+        )
+
+    def _physics(self) -> Acoustic:
+        return Acoustic(self.medium, self.medium, self.parameters, self.space_order, self.dtype)

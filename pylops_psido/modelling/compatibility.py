@@ -1,0 +1,65 @@
+"""Checks that a survey can be simulated in a medium."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .._checks import warn
+from ..acquisition import Medium, Survey
+from ..acquisition.spectrum import top_frequency
+from .stencil import squared_wavenumber
+
+# The sampling warning allows this error in phase velocity, for all but 1% of the energy.
+_PHASE_ERROR, _ENERGY_TAIL = 0.005, 0.01
+# More cells than this in the shortest wavelength point to a slip in units.
+_ABSURD_SAMPLING = 1000
+
+
+def check_compatible(medium: Medium, survey: Survey, space_order: int) -> None:
+    """Raise if the survey does not lie in the medium, and warn if the grid does not suit it."""
+    for name, value, kind in (("medium", medium, Medium), ("survey", survey, Survey)):
+        if not isinstance(value, kind):
+            raise TypeError(f"`{name}` must be a {kind.__name__}, got {type(value).__name__}")
+    if survey.ndim != medium.ndim:
+        raise ValueError(
+            f"`medium` is {medium.ndim}D, but `sources` has shape {survey.sources.shape}; "
+            "coordinates are (ndim, n), so transpose them if they are (n, ndim)"
+        )
+    if medium.ndim != 2:
+        raise ValueError(f"wave simulation is 2D only, but `medium` has shape {medium.shape}")
+    _check_inside("sources", survey.sources, medium)
+    _check_inside("receivers", np.hstack(survey.receivers), medium)
+    _check_sampling(medium, survey, space_order)
+
+
+def _check_inside(name: str, stations: np.ndarray, medium: Medium) -> None:
+    axes = zip("yxz"[-medium.ndim :], stations, medium.bounds, medium.spacing, strict=True)
+    for axis, positions, (low, high), spacing in axes:
+        slack = 1e-3 * spacing
+        if positions.min() < low - slack or positions.max() > high + slack:
+            raise ValueError(
+                f"`{name}` lie outside the model: they span {axis} = {positions.min():.10g} to "
+                f"{positions.max():.10g} m, and the model {low:.10g} to {high:.10g} m. Check "
+                "`origin` and `spacing` (in m), that depth is the last axis and positive down, "
+                "and that coordinates are (ndim, n)"
+            )
+
+
+def _check_sampling(medium: Medium, survey: Survey, order: int) -> None:
+    frequency = top_frequency(survey.wavelet, survey.dt, _ENERGY_TAIL)
+    wavelength = medium.vp.min() / frequency
+    cells = wavelength / max(medium.spacing)
+    phase = brentq(
+        lambda kh: 1 - np.sqrt(squared_wavenumber(order, kh)) / kh - _PHASE_ERROR, 0.01, np.pi
+    )
+    needed = 2 * np.pi / phase
+    if cells < needed:
+        warn(
+            f"the grid has {cells:.1f} cells per wavelength at {frequency:.3g} Hz and "
+            f"{medium.vp.min():g} m/s, but space_order={order} needs {needed:.1f}, so waves will "
+            f"disperse; a `spacing` of {0.99 * wavelength / needed:.3g} m or less would do"
+        )
+    elif cells > _ABSURD_SAMPLING:
+        warn(
+            f"the grid has {cells:.0f} cells per wavelength, so simulation will be very slow; "
+            "`spacing` may be in km, but the unit is m"
+        )

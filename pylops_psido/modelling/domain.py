@@ -1,0 +1,57 @@
+"""The computational grid: the model inside its absorbing frame."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..acquisition import Medium
+
+#: Cells in the absorbing layer: a whole number of SIMD vectors.
+LAYER = 16
+#: Cells that a station touches on each side.
+STATION_RADIUS = 4
+# Rows start and end at multiples of this many cells, so that vector loads are aligned.
+_ROW = 16
+
+
+class Domain:
+    """Lays out every axis as: halo, absorbing layer, gap, model, gap, absorbing layer, halo.
+
+    The halo stays zero. The undamped gap holds whatever reaches past the model's edge, of a
+    station's footprint or of a scatterer's stencil. Reciprocity, and so the exact adjoint,
+    holds only between undamped cells.
+    """
+
+    def __init__(self, medium: Medium, space_order: int) -> None:
+        self.spacing = np.array(medium.spacing)
+        self.ndim = medium.ndim
+        self._origin = np.array(medium.origin)
+        self._model_shape = np.array(medium.shape)
+
+        frame = LAYER + max(STATION_RADIUS, space_order // 2)
+        stepped = self._model_shape + 2 * frame
+        stepped[-1] += -stepped[-1] % _ROW
+        halo = np.array([space_order // 2] * (self.ndim - 1) + [_ROW])
+        self.shape = tuple(int(n) for n in stepped + 2 * halo)
+        #: First and last index that is stepped in time, along each axis.
+        self.first, self.last = halo.tolist(), (halo + stepped - 1).tolist()
+        self._corner = halo + frame
+
+    def box(self, margin: int = 0) -> tuple[slice, ...]:
+        """The model's cells, and `margin` more on every side."""
+        return tuple(
+            slice(int(start - margin), int(start + size + margin))
+            for start, size in zip(self._corner, self._model_shape, strict=True)
+        )
+
+    def extend(self, field: NDArray, surroundings: NDArray) -> NDArray:
+        """Put `field` in the domain, and continue the edges of `surroundings` through the frame."""
+        after = self.shape - self._corner - self._model_shape
+        extended = np.pad(surroundings, list(zip(self._corner, after, strict=True)), mode="edge")
+        extended[self.box()] = field
+        return extended
+
+    def locate(self, coordinates: NDArray) -> NDArray:
+        """Fractional indices of positions in m, both ``(ndim, n)``."""
+        cells = (coordinates - self._origin[:, None]) / self.spacing[:, None]
+        # Rounding to a millionth of a cell hides the rounding error of map coordinates.
+        return np.round(cells * 2**20) / 2**20 + self._corner[:, None]

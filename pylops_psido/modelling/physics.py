@@ -1,0 +1,47 @@
+"""What the shot loop asks of a kind of physics."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .domain import Domain
+from .kernel import Kernel, Values
+from .stations import Footprints
+
+
+class Physics(Protocol):
+    """A reciprocal wave equation in one medium, with its linearization.
+
+    At each step the kernel advances the state, and lets the stations ``emit`` and ``record``.
+    At the steps that the schedule ``save``, ``scatter`` or ``image`` lists, it also writes the
+    array ``snapshots``, scatters it off ``contrasts``, or correlates it into ``images``.
+    Imaging is the transpose of scattering.
+    """
+
+    domain: Domain
+    dtype: np.dtype
+    #: The time step in s.
+    step: float
+    #: What the kernel needs to know of the medium.
+    coefficients: Values
+    #: The arrays that make up a wavefield.
+    state_shapes: dict[str, tuple[int, ...]]
+    snapshot_shape: tuple[int, ...]
+    #: The shape of both ``contrasts`` and ``images``.
+    contrast_shape: tuple[int, ...]
+
+    def kernel(self, parallel: bool) -> Kernel:
+        """The compiled time loop, with or without OpenMP."""
+
+    def sources(self, coordinates: NDArray) -> Footprints:
+        """Stations that emit a wavelet."""
+
+    def receivers(self, coordinates: NDArray, reverse: bool = False) -> Footprints:
+        """Stations that record data or, in `reverse`, emit them as the adjoint source."""
+
+    def to_contrasts(self, model: NDArray) -> NDArray:
+        """The coefficients of the scattering sources for a relative perturbation."""
+
+    def from_images(self, images: NDArray) -> NDArray:
+        """The adjoint of `to_contrasts`."""

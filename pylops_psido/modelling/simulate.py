@@ -1,0 +1,65 @@
+"""The nonlinear forward map."""
+
+from numpy.typing import DTypeLike, NDArray
+
+from .._checks import float_dtype
+from ..acquisition import Medium, Survey
+from .acoustic import Acoustic
+from .compatibility import check_compatible
+from .shot_loop import ShotLoop
+from .stencil import check_order
+
+
+def simulate(
+    medium: Medium,
+    survey: Survey,
+    *,
+    surroundings: Medium | None = None,
+    space_order: int = 8,
+    workers: int | None = None,
+    dtype: DTypeLike = "float32",
+) -> NDArray:
+    r"""Simulate the pressure at the receivers, with direct waves and multiples.
+
+    Parameters
+    ----------
+    medium : Medium
+        The model, in 2D.
+    survey : Survey
+        Stations, wavelets and the time axis of the data.
+    surroundings : Medium, optional
+        A model on the same grid, whose edge values continue to infinity outside it.
+        By default, `medium` itself.
+    space_order : int, optional
+        Order of the stencil, even, from 2 to 16.
+    workers : int, optional
+        Threads in all. By default, one for each core that the process may use.
+    dtype : str or numpy.dtype, optional
+        Precision of the simulation and of the result, float32 or float64.
+
+    Returns
+    -------
+    numpy.ndarray
+        Data of the survey's `~Survey.shape`.
+
+    Notes
+    -----
+    The pressure solves
+
+    .. math::
+        \frac{1}{\rho v^2} \partial_t^2 p - \nabla \cdot \frac{1}{\rho} \nabla p
+        = w(t) \, \delta(x - x_s) .
+
+    `AcousticBorn` is the derivative of this map with the surroundings held fixed. That matters
+    only for a perturbation that is not zero in the outermost cells: to compare the two for such
+    a one, pass the background as `surroundings`.
+    """
+    order = check_order(space_order)
+    check_compatible(medium, survey, order)
+    surroundings = surroundings or medium
+    if surroundings.shape != medium.shape:
+        raise ValueError(
+            f"`surroundings` has shape {surroundings.shape}, but `medium` has {medium.shape}"
+        )
+    physics = Acoustic(medium, surroundings, ("vp",), order, float_dtype(dtype))
+    return ShotLoop(physics, survey, workers).simulate()

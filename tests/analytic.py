@@ -1,0 +1,36 @@
+"""Closed-form responses of a homogeneous 2D fluid, from Hankel functions."""
+
+import numpy as np
+from scipy.special import hankel2
+
+
+def _synthesize(survey, shot, transfer):
+    """Filter the shot's wavelet by transfer(omega), of shape (nr, nomega)."""
+    size = 16 * (survey.nt + survey.wavelet.shape[-1])
+    omega = 2 * np.pi * np.fft.rfftfreq(size, survey.dt)[1:]
+    shift = np.exp(1j * omega * (survey.wavcenter * survey.dt + survey.t0))
+    spectrum = np.fft.rfft(survey.wavelets[shot], size)[1:] * shift * transfer(omega)
+    return np.fft.irfft(np.pad(spectrum, ((0, 0), (1, 0))), size)[:, : survey.nt]
+
+
+def direct_wave(survey, vp, rho, shot=0):
+    distance = np.linalg.norm(survey.receivers[shot].T - survey.sources[:, shot], axis=1)
+    return _synthesize(
+        survey, shot, lambda omega: rho * -0.25j * hankel2(0, np.outer(distance, omega / vp))
+    )
+
+
+def point_scatterer(survey, vp, rho, position, area, dvp, drho, shot=0):
+    """Born response of relative perturbations dvp and drho over a small area."""
+    incoming = np.asarray(position) - survey.sources[:, shot]
+    outgoing = np.asarray(position) - survey.receivers[shot].T
+    down, up = np.linalg.norm(incoming), np.linalg.norm(outgoing, axis=1)
+    cosine = (outgoing @ incoming / (up * down))[:, None]
+
+    def transfer(omega):
+        k = omega / vp
+        monopole = hankel2(0, k * down) * hankel2(0, np.outer(up, k))
+        dipole = hankel2(1, k * down) * hankel2(1, np.outer(up, k)) * cosine
+        return rho * area * k**2 / 16 * ((2 * dvp + drho) * monopole - drho * dipole)
+
+    return _synthesize(survey, shot, transfer)
