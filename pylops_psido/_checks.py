@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
+from pylops import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator as ScipyOperator
 
 
 def warn(message: str) -> None:
@@ -97,3 +99,26 @@ def float_dtype(dtype: DTypeLike) -> np.dtype:
 def working_dtype(array: NDArray) -> np.dtype:
     """Precision of results that follow `array`: float32 stays float32."""
     return np.dtype(np.float32 if array.dtype in (np.float16, np.float32) else np.float64)
+
+
+def real_operator(name: str, value: Any) -> LinearOperator:
+    """Return `value` as a PyLops operator on real numbers."""
+    if not isinstance(value, LinearOperator | ScipyOperator):
+        raise TypeError(
+            f"`{name}` must be a pylops.LinearOperator, got {type(value).__name__}; "
+            "wrap a matrix in pylops.MatrixMult"
+        )
+    if np.dtype(value.dtype).kind == "c":
+        raise TypeError(f"`{name}` must be a real operator, but its dtype is {value.dtype}")
+    return aslinearoperator(value)
+
+
+def flat_vector(name: str, values: ArrayLike, dims: tuple[int, ...]) -> NDArray:
+    """Flatten `values`, unless its shape contradicts an operator's `dims`."""
+    array = finite_array(name, values)
+    shape, expected = (tuple(n for n in each if n != 1) for each in (array.shape, dims))
+    # Axes may be merged, as in (ntraces, nt), but not reordered.
+    coarse, fine = sorted((set(np.cumprod(shape)), set(np.cumprod(expected))), key=len)
+    if array.size != np.prod(dims) or not coarse <= fine:
+        raise ValueError(f"`{name}` has shape {array.shape}, but the operator needs {tuple(dims)}")
+    return array.ravel()

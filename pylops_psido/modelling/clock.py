@@ -95,7 +95,7 @@ class Clock:
             1 / (np.pi * step * _ZERO),  # the grid carries nothing higher
         )
         band = round_down(band)
-        edges = min(highest, _STOP * band), _STOP * band
+        edges = min(highest, _STOP * band), _SOFT_STOP * band
         self.stride = max(1, int(1 / (step * sum(_inner_frequency(f, step) for f in edges))))
 
         self._blocks = _resampler(survey.t0, survey.dt, survey.nt, step, band, False, dtype)

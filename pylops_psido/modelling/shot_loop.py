@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from .._checks import integer, non_negative
+from .._resources import free_memory, usable_cores
 from ..acquisition import Survey
 from .clock import Clock
 from .physics import Physics
 from .plan import Demand, Plan, make_plan
-from .resources import free_memory, usable_cores
+
 from .shot import Shot
 
 # The rest of the free memory is left for the data, the solver and other programs.

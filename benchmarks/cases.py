@@ -1,0 +1,97 @@
+"""The inversion problems on which convergence is judged, by the benchmark and by the tests."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pylops
+from numpy.typing import NDArray
+from pylops.utils.wavelets import ormsby, ricker
+from scipy.ndimage import gaussian_filter
+
+import pylops_psido as psi
+
+
+@dataclass(frozen=True)
+class Case:
+    F: pylops.LinearOperator
+    truth: NDArray
+    data: NDArray
+
+
+def line(x: NDArray, depth: float) -> NDArray:
+    return np.stack([x, np.full(len(x), depth)])
+
+
+def smooth_velocity(model: psi.Medium, cells: float = 8) -> NDArray:
+    return 1 / gaussian_filter(1 / model.vp, cells)
+
+
+def _case(
+    model: psi.Medium,
+    background: psi.Medium,
+    survey: psi.Survey,
+    components: int,
+    ramp_rows: tuple[int, int] | None,
+    delay: float | None,
+) -> Case:
+    """F is a mute and an end taper, times Born, times a ramp that hides the top rows."""
+    F = psi.AcousticBorn(background, survey, ("vp", "rho")[:components])
+    ramp = np.ones(model.shape[1], np.float32)
+    if ramp_rows:
+        ramp[:] = np.interp(np.arange(ramp.size), ramp_rows, (0, 1))
+        F = F @ pylops.Diagonal(ramp, dims=F.dims, dtype="float32")
+    if delay is not None:
+        end = np.sin(np.pi / 2 * np.clip((survey.t[-1] - survey.t) / 0.2, 0, 1)) ** 2
+        taper = pylops.Diagonal(end.astype(np.float32), dims=F.dimsd, dtype="float32")
+        F = taper @ psi.Mute(survey, 1500.0, delay, taper=0.15) @ F
+    fields = (model.vp, model.rho)[:components]
+    detail = [ramp * (a - gaussian_filter(a, 3)) / gaussian_filter(a, 8) for a in fields]
+    truth = np.reshape(detail, F.dims).astype(np.float32)
+    return Case(F, truth, F @ truth)
+
+
+def marmousi(components: int) -> Case:
+    """A 6 km window of Marmousi2 under a fixed spread, at 8 Hz."""
+    whole, window = psi.datasets.marmousi2(), np.s_[120:420, :148]
+    model = psi.Medium(whole.vp[window], 20.0, rho=whole.rho[window])
+    wavelet, _, centre = ricker(np.arange(51) * 0.004, 8)
+    sources = line(np.linspace(100, 5880, 16 if components == 1 else 12), 20)
+    survey = psi.Survey(sources, line(np.arange(300) * 20.0, 20), 0.004, 801, wavelet, centre)
+    background = psi.Medium(smooth_velocity(model), 20.0)
+    return _case(model, background, survey, components, (14, 20), 0.15)
+
+
+def faulted(components: int) -> Case:
+    """Faulted sediments on 10 × 8 m cells, with a varying background density, at 15 Hz."""
+    model = psi.datasets.faulted((180, 100), (10.0, 8.0))
+    wavelet, _, centre = ricker(np.arange(61) * 0.002, 15)
+    sources, receivers = line(np.linspace(33, 1757, 10), 13), line(np.arange(5, 1790, 12.5), 17)
+    survey = psi.Survey(sources, receivers, 0.002, 651, wavelet, centre)
+    background = psi.Medium(smooth_velocity(model), model.spacing, rho=gaussian_filter(model.rho, 8))
+    return _case(model, background, survey, components, (8, 13), 0.05)
+
+
+def streamer(components: int) -> Case:
+    """Other sediments on 15 m cells, under a towed 1.2 km streamer, with an Ormsby wavelet."""
+    model = psi.datasets.faulted((220, 80), 15.0, seed=3)
+    wavelet, _, centre = ormsby(np.arange(125) * 0.004, (3, 6, 16, 22), taper=np.hanning)
+    x = np.linspace(1320, 3250, 14)
+    cables = [line(position - np.arange(60, 1270, 15), 12) for position in x]
+    survey = psi.Survey(line(x, 8), cables, 0.004, 451, wavelet, centre)
+    background = psi.Medium(smooth_velocity(model, 6), 15.0)
+    return _case(model, background, survey, components, (6, 11), 0.08)
+
+
+def bare(components: int) -> Case:
+    """The Born operator alone, with no mute or ramp, and finely sampled: 8 m cells at 10 Hz."""
+    model = psi.datasets.faulted((160, 90), 8.0, seed=5)
+    wavelet, _, centre = ricker(np.arange(41) * 0.004, 10)
+    sources, receivers = line(np.linspace(50, 1220, 8), 16), line(np.arange(0, 1270, 16.0), 16)
+    survey = psi.Survey(sources, receivers, 0.004, 301, wavelet, centre)
+    return _case(model, psi.Medium(smooth_velocity(model), 8.0), survey, components, None, None)
+
+
+CASES: dict[str, Callable[[int], Case]] = {
+    case.__name__: case for case in (marmousi, faulted, streamer, bare)
+}

@@ -1,0 +1,124 @@
+"""The normal operator and its blocks."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pylops import LinearOperator
+
+from .._checks import integer, real_operator, working_dtype
+from .structure import diagonal_of, factors, layout_of
+
+
+class Normal(LinearOperator):
+    r"""The normal operator, or Hessian, ``F.H @ F``.
+
+    Parameters
+    ----------
+    F : pylops.LinearOperator
+        Any real operator.
+    components : int, optional
+        Number of parameters, which run along the first axis of ``F.dims``. It is found from
+        this package's operators, also inside products, and is otherwise 1.
+
+    Attributes
+    ----------
+    F : pylops.LinearOperator
+        The operator that was given.
+    components : int
+        The number of blocks along each side.
+    spacing : tuple of float or None
+        Cell size of the model, if `F` knows it.
+
+    Notes
+    -----
+    If `F` is diagonal data weights (`Mute`, `pylops.Diagonal`) times a Born operator, perhaps
+    times any operators on the model side, each shot is modelled and migrated in one go. The
+    data are then never held as a whole, and a background field that is not kept is computed
+    once for both halves. The weights are read at the first application.
+
+    Examples
+    --------
+    >>> F = pylops.Diagonal(np.array([[1.0, 2.0], [3.0, 4.0]]))
+    >>> psi.Normal(F, components=2).block(1, 1) @ np.ones(2)
+    array([ 9., 16.])
+    """
+
+    def __init__(self, F: LinearOperator, components: int | None = None) -> None:
+        self.F = real_operator("F", F)
+        layout = layout_of(self.F, components)
+        self.components, self.spacing, self._grid = layout.components, layout.spacing, layout.grid
+        super().__init__(dtype=self.F.dtype, dims=layout.dims, dimsd=layout.dims, name="N")
+
+    def block(self, i: int, j: int) -> LinearOperator:
+        """The block that takes component `j` of the model to component `i` of the image.
+
+        Parameters
+        ----------
+        i, j : int
+            Row and column, counted from 0.
+
+        Returns
+        -------
+        pylops.LinearOperator
+            On the grid of one component. Applying it costs a whole application of `Normal`.
+        """
+        for name, index in (("i", i), ("j", j)):
+            if integer(name, index, least=0) >= self.components:
+                raise IndexError(f"`{name}` is {index}, but there are {self.components} components")
+        return _Block(self, i, j, self._grid)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_apply"}
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        return self._apply(x.ravel()).astype(working_dtype(x), copy=False)
+
+    _rmatvec = _matvec
+
+    def _adjoint(self) -> "Normal":
+        return self
+
+    @cached_property
+    def _apply(self) -> Callable[[NDArray], NDArray]:
+        scale, parts = factors(self.F)
+        for at, born in enumerate(parts):
+            if hasattr(born, "_normal_matvec"):
+                weights = diagonal_of(parts[:at], born.dtype) if at else None
+                if not at or weights is not None:
+                    squared = None if weights is None else weights**2
+                    middle = partial(born._normal_matvec, weights=squared)
+                    return partial(_sandwich, middle, scale, parts[at + 1 :])
+        return partial(_sandwich, lambda data: data, 1.0, [self.F])
+
+
+def _sandwich(
+    middle: Callable[[NDArray], NDArray], scale: float, parts: list[LinearOperator], x: NDArray
+) -> NDArray:
+    """``M.H @ middle(M @ x)``, where M is `scale` times the product of `parts`."""
+    for part in reversed(parts):
+        x = part.matvec(x)
+    x = middle(scale * x)
+    for part in parts:
+        x = part.rmatvec(x)
+    return scale * x
+
+
+class _Block(LinearOperator):
+    def __init__(self, N: Normal, row: int, column: int, grid: tuple[int, ...]) -> None:
+        self._N, self._row, self._column = N, row, column
+        self.components, self.spacing = 1, N.spacing
+        super().__init__(dtype=N.dtype, dims=grid, dimsd=grid, name=f"N{row}{column}")
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        return self._couple(x, self._column, self._row)
+
+    def _rmatvec(self, x: NDArray) -> NDArray:
+        return self._couple(x, self._row, self._column)
+
+    def _couple(self, x: NDArray, source: int, target: int) -> NDArray:
+        model = np.zeros((self._N.components, x.size), x.dtype)
+        model[source] = x.ravel()
+        return self._N.matvec(model.ravel()).reshape(model.shape)[target]

@@ -1,0 +1,91 @@
+"""What can be learnt about an operator by looking inside PyLops' composite operators.
+
+PyLops does not export their classes. All uses of its internals are in this file.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pylops
+from numpy.typing import NDArray
+from pylops import LinearOperator
+from pylops.linearoperator import (
+    _ProductLinearOperator,
+    _ScaledLinearOperator,
+    _SumLinearOperator,
+)
+
+from .._checks import integer
+from ..acquisition import Mute
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a model vector is arranged."""
+
+    dims: tuple[int, ...]
+    components: int
+    #: None if no operator in sight knows the cell size.
+    spacing: tuple[float, ...] | None
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        """The shape of one component."""
+        if self.components == 1:
+            return self.dims
+        return self.dims[1:] or (self.dims[0] // self.components,)
+
+
+def layout_of(operator: LinearOperator, components: int | None = None) -> Layout:
+    """The layout of the operator's input: from `components`, our own operators, and `dims`."""
+    dims = tuple(int(n) for n in operator.dims)
+    known = _known_layout(operator)
+    if known and len(dims) == 1 and dims[0] == math.prod(known.dims):
+        dims = known.dims  # a factor with flat dims has hidden the shape
+    if components is None:
+        inherited = known and len(dims) > 1 and dims[0] == known.components
+        components = dims[0] if inherited else 1
+    components = integer("components", components, least=1)
+    if components > 1 and dims[0] != components and (dims[1:] or dims[0] % components):
+        raise ValueError(
+            f"`components` is {components}, so the operator's dims must start with it; got {dims}"
+        )
+    layout = Layout(dims, components, None)
+    return Layout(dims, components, known.spacing) if known and known.grid == layout.grid else layout
+
+
+def _known_layout(operator: LinearOperator) -> Layout | None:
+    """The layout stated by whichever of our operators is nearest to the input."""
+    if hasattr(operator, "components") and hasattr(operator, "spacing"):
+        return Layout(operator.dims, operator.components, operator.spacing)
+    if isinstance(operator, _ProductLinearOperator | _ScaledLinearOperator):
+        parts = factors(operator)[1][::-1]
+    elif isinstance(operator, _SumLinearOperator):
+        parts = operator.args
+    else:
+        parts = operator.ops if isinstance(operator, pylops.VStack) else []
+    return next(filter(None, map(_known_layout, parts)), None)
+
+
+def factors(operator: LinearOperator) -> tuple[float, list[LinearOperator]]:
+    """Write `operator` as a number times a product, from left to right."""
+    if isinstance(operator, _ProductLinearOperator):
+        (a, left), (b, right) = map(factors, operator.args)
+        return a * b, left + right
+    if isinstance(operator, _ScaledLinearOperator):
+        scale, parts = factors(operator.args[0])
+        return scale * float(operator.args[1]), parts
+    return 1.0, [operator]
+
+
+def diagonal_of(parts: list[LinearOperator], dtype: np.dtype) -> NDArray | None:
+    """The diagonal of a product, if every factor is known to be diagonal and real."""
+    if not all(type(part) in (pylops.Diagonal, pylops.Identity, Mute) for part in parts):
+        return None
+    if any(part.shape[0] != part.shape[1] for part in parts):
+        return None
+    diagonal = np.ones(parts[0].shape[0], dtype)
+    for part in parts:
+        diagonal = part.matvec(diagonal)
+    return None if np.iscomplexobj(diagonal) else diagonal.astype(dtype, copy=False)

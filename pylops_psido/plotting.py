@@ -1,0 +1,225 @@
+"""Figures. Each function draws on the Matplotlib axes that it is given, and returns them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike, NDArray
+
+from ._checks import finite_array, integer, positive
+from .acquisition import Medium, Survey
+from .psido import PsiDO
+from .solvers import Solution
+
+__all__ = ["convergence", "gather", "image", "symbol"]
+
+# A few bright samples must not wash out the rest.
+_CLIP_PERCENTILE = 99.5
+
+
+def image(
+    values: ArrayLike,
+    medium: Medium,
+    ax: Axes | None = None,
+    *,
+    title: str = "",
+    label: str = "",
+    clip: float | None = None,
+    colorbar: bool = True,
+    **style: Any,
+) -> Axes:
+    """Show a model or an image, with distance and depth in m.
+
+    Parameters
+    ----------
+    values : array_like
+        One component, of shape ``(nx, nz)``.
+    medium : Medium
+        Gives the grid.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+    title, label : str, optional
+        Text over the axes, and beside the colour bar.
+    clip : float, optional
+        The colour scale runs from ``-clip`` to ``clip``; pass the same value to compare images.
+        By default it comes from the values, and is not symmetric if they are all positive.
+    colorbar : bool, optional
+        Whether to add a colour bar.
+    **style
+        Passed to `~matplotlib.axes.Axes.imshow`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    field = finite_array("values", values)
+    if medium.ndim != 2 or field.shape != medium.shape:
+        raise ValueError(
+            f"`values` must be one 2D component on the medium's grid, {medium.shape}; "
+            f"got {field.shape}"
+        )
+    (left, right), (top, bottom) = (
+        (low - step / 2, high + step / 2)
+        for (low, high), step in zip(medium.bounds, medium.spacing, strict=True)
+    )
+    colours = {} if clip is None and field.min() > 0 else _symmetric(field, clip, "RdBu_r")
+    ax = _show(ax, field, (left, right, bottom, top), colours | style, label, colorbar)
+    ax.set(title=title, xlabel="x (m)", ylabel="Depth (m)")
+    return ax
+
+
+def gather(
+    data: ArrayLike,
+    survey: Survey,
+    shot: int = 0,
+    ax: Axes | None = None,
+    *,
+    title: str = "",
+    label: str = "Pressure",
+    clip: float | None = None,
+    colorbar: bool = True,
+    **style: Any,
+) -> Axes:
+    """Show one shot's traces against time.
+
+    They stand at their x, or their depth in a well, if that is evenly spaced, and are otherwise
+    numbered.
+
+    Parameters
+    ----------
+    data : array_like
+        The data of the whole survey.
+    survey : Survey
+        Their geometry.
+    shot : int, optional
+        Which shot to show.
+    ax, title, label, clip, colorbar, **style
+        As for `image`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    traces = finite_array("data", survey.gathers(data)[shot])
+    name, first, step = "Receiver", 0.0, 1.0
+    *_, x, z = survey.receivers[shot]
+    for axis, positions in (("Receiver depth (m)", z), ("Receiver x (m)", x)):
+        gaps = np.diff(positions)
+        if gaps.size and gaps[0] and np.allclose(gaps, gaps[0], rtol=1e-2):
+            name, first, step = axis, positions[0], gaps.mean()
+    left, right = first - step / 2, first + step * (len(traces) - 0.5)
+    extent = (left, right, survey.t[-1] + survey.dt / 2, survey.t0 - survey.dt / 2)
+    colours = _symmetric(traces, clip, "gray") | {"aspect": "auto"}
+    ax = _show(ax, traces, extent, colours | style, label, colorbar)
+    ax.set(title=title, xlabel=name, ylabel="Time (s)", xlim=sorted((left, right)))
+    return ax
+
+
+def convergence(
+    result: Solution | ArrayLike, ax: Axes | None = None, *, probes: int = 0, **style: Any
+) -> Axes:
+    """Plot the relative residual against applications of the normal operator.
+
+    Parameters
+    ----------
+    result : Solution or array_like
+        A solution, or residual norms from the start on.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+    probes : int, optional
+        Applications spent before the first iteration: for `preconditioner`, one a component.
+    **style
+        Passed to `~matplotlib.axes.Axes.plot`. A ``label`` also adds a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    cost = finite_array("result", result.cost if isinstance(result, Solution) else result)
+    if cost.ndim != 1 or not cost.size or cost[0] <= 0:
+        raise ValueError("`result` must hold a list of residual norms whose first is positive")
+    ax = ax or plt.subplots(layout="constrained")[1]
+    relative = np.concatenate([np.ones(integer("probes", probes, least=0)), cost / cost[0]])
+    ax.semilogy(relative, **style)
+    ax.set(xlabel="Applications (modelling and migration)", ylabel="Relative residual")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(True, which="both", alpha=0.3)
+    if "label" in style:
+        ax.legend()
+    return ax
+
+
+def symbol(
+    operator: PsiDO,
+    x: Sequence[float],
+    ax: Axes | None = None,
+    *,
+    block: tuple[int, int] = (0, 0),
+    title: str = "",
+    colorbar: bool = True,
+    **style: Any,
+) -> Axes:
+    """Show a 2D symbol at one place, over the direction and length of the wavevector.
+
+    Flat reflectors lie at the top and bottom of the disc, and vertical ones at its sides.
+
+    Parameters
+    ----------
+    operator : PsiDO
+        An operator on a 2D grid.
+    x : tuple of float
+        The place, in m from the first cell.
+    ax : matplotlib.projections.polar.PolarAxes, optional
+        Where to draw. By default, a new figure.
+    block : tuple of int, optional
+        Which entry of a matrix symbol to show.
+    title, colorbar
+        As for `image`.
+    **style
+        Passed to `~matplotlib.axes.Axes.pcolormesh`.
+
+    Returns
+    -------
+    matplotlib.projections.polar.PolarAxes
+    """
+    if not isinstance(operator, PsiDO) or len(operator.grid) != 2:
+        raise TypeError(f"`operator` must be a PsiDO on a 2D grid, got {operator!r}")
+    ax = ax or plt.subplots(subplot_kw={"projection": "polar"}, layout="constrained")[1]
+    if ax.name != "polar":
+        raise TypeError('`ax` must be polar; create it with projection="polar"')
+    highest = operator.bands[-1] or np.pi / max(operator.spacing)
+    angle, length = np.meshgrid(np.radians(np.arange(0, 360, 2)), np.arange(0.5, 60) / 60 * highest)
+    values = operator.symbol(x, length * np.array([np.sin(angle), np.cos(angle)]))
+    values = values.reshape(operator.components, operator.components, *angle.shape)[block]
+    colours = {} if values.min() >= 0 else _symmetric(values, None, "RdBu_r")
+    mesh = ax.pcolormesh(angle, 1000 * length, values, shading="nearest", **colours | style)
+    ax.set(theta_zero_location="S", title=title, xlabel="Angle from vertical; radius in rad/km")
+    ax.yaxis.set_major_locator(MaxNLocator(3))
+    if colorbar:
+        ax.figure.colorbar(mesh, ax=ax, label="Symbol", shrink=0.7, pad=0.1)
+    return ax
+
+
+def _symmetric(values: NDArray, clip: float | None, cmap: str) -> dict[str, Any]:
+    if clip is None:
+        clip = np.percentile(np.abs(values), _CLIP_PERCENTILE) or np.abs(values).max() or 1.0
+    return {"vmin": -positive("clip", clip), "vmax": clip, "cmap": cmap}
+
+
+def _show(
+    ax: Axes | None,
+    field: NDArray,
+    extent: tuple[float, float, float, float],
+    style: dict[str, Any],
+    label: str,
+    colorbar: bool,
+) -> Axes:
+    ax = ax or plt.subplots(layout="constrained")[1]
+    picture = ax.imshow(field.T, extent=extent, **style)
+    if colorbar:
+        # An inset follows the height of an image whose aspect is fixed.
+        ax.figure.colorbar(picture, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=label)
+    return ax

@@ -1,0 +1,243 @@
+"""The pseudodifferential operator."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+from pylops import LinearOperator
+
+from .._checks import finite_array, float_dtype, grid_spacing, integer, number, working_dtype
+from . import harmonics, splines
+from .filter_bank import FilterBank, radial_bands
+from .sampling import expand
+
+
+class PsiDO(LinearOperator):
+    r"""A filter that varies with position, dip and wavenumber.
+
+    `from_function` builds one from a formula for its symbol.
+
+    Parameters
+    ----------
+    coefficients : array_like
+        The fields :math:`c_{bh}`, of shape ``(nbands, nharmonics, *nodes)``. A matrix symbol
+        puts ``(n, n)`` in front. Along each axis of the grid, ``nodes`` is either the number of
+        cells, or a smaller number of uniform cubic B-splines; 1 is a constant.
+    shape : tuple of int
+        The grid, of one to three axes.
+    spacing : float or tuple of float
+        Cell size in m.
+    order : float, optional
+        The power of :math:`|k|`, with :math:`k` in rad/m.
+    degree : int, optional
+        The highest angular harmonic.
+    bands : array_like, optional
+        Increasing wavenumbers in rad/m, between which the symbol is interpolated, linearly in
+        :math:`\sqrt{|k|}`. By default there is one band.
+    pad : int or tuple of int, optional
+        At least so many zeros are appended to each axis. The default, the axis' length, lets
+        nothing wrap round; 0 makes the operator periodic.
+    dtype : str or numpy.dtype, optional
+        The nominal type, by default that of `coefficients`. Results have the precision of the
+        input.
+
+    Attributes
+    ----------
+    dims : tuple of int
+        `shape`, or ``(n, *shape)`` for a matrix symbol.
+    components : int
+        The size ``n`` of the matrix, 1 for a scalar symbol.
+
+    Notes
+    -----
+    The operator with the symbol :math:`q(x, k) = |k|^m \sum_{b,h} c_{bh}(x) R_b(|k|) Y_h(k/|k|)`
+    is applied with one inverse FFT a term, as in Bao and Symes, *Computation of
+    pseudo-differential operators*:
+
+    .. math::
+        (Q u)(x) = \sum_{b,h} c_{bh}(x) \, \mathcal{F}^{-1} [\, |k|^m R_b Y_h \mathcal{F} u \,] .
+
+    In 2D, :math:`Y_h` runs through :math:`1, \sqrt2 \cos 2\theta, \sqrt2 \sin 2\theta, \sqrt2
+    \cos 4\theta, \dots`, with :math:`\theta` measured from the first axis. In 3D they are the
+    real spherical harmonics of even degree, with a mean square of 1. At :math:`k = 0` the symbol
+    is its mean over all directions if :math:`m = 0`, and zero otherwise.
+    """
+
+    def __init__(
+        self,
+        coefficients: ArrayLike,
+        shape: tuple[int, ...],
+        spacing: ArrayLike,
+        order: float = 0,
+        degree: int = 4,
+        *,
+        bands: ArrayLike | None = None,
+        pad: ArrayLike | None = None,
+        dtype: DTypeLike | None = None,
+    ) -> None:
+        self.grid = _check_grid(shape)
+        self.spacing = grid_spacing(spacing, len(self.grid))
+        self.order = number("order", order)
+        self.degree = harmonics.check_degree(degree)
+        self.bands = _check_bands(bands)
+        self.pad = self.grid if pad is None else _check_pad(pad, len(self.grid))
+        values = finite_array("coefficients", coefficients)
+        self.coefficients = values.astype(working_dtype(values))
+        self._check_coefficients()
+
+        matrix = self.coefficients.shape[: -len(self.grid) - 2]
+        self.components = matrix[0] if matrix else 1
+        dims = matrix[:1] + self.grid
+        dtype = self.coefficients.dtype if dtype is None else float_dtype(dtype)
+        super().__init__(dtype=dtype, dims=dims, dimsd=dims, name="PsiDO")
+        self._banks: dict[np.dtype, FilterBank] = {}
+
+    @classmethod
+    def from_function(
+        cls,
+        symbol: Callable[..., Any],
+        shape: tuple[int, ...],
+        spacing: ArrayLike,
+        order: float = 0,
+        degree: int = 4,
+        *,
+        bands: ArrayLike | None = None,
+        pad: ArrayLike | None = None,
+        dtype: DTypeLike = "float64",
+    ) -> Self:
+        """The operator whose symbol is ``symbol(x, k)`` times the wavenumber to the `order`.
+
+        Parameters
+        ----------
+        symbol : callable
+            Gets a tuple of coordinate arrays, in m from the first cell, and a tuple with the
+            components of the unit wavevector. With `bands`, it also gets the wavenumber. It
+            returns a field or a number, or ``n`` rows of ``n`` of them. It must be real, and the
+            same for opposite wavevectors.
+        shape, spacing, order, degree, bands, pad, dtype
+            As for the class. Harmonics above `degree` are dropped.
+
+        Returns
+        -------
+        PsiDO
+
+        Examples
+        --------
+        The symbol of minus the second derivative in depth is ``|k|² k[1]²``:
+
+        >>> Q = psi.PsiDO.from_function(lambda x, k: k[1] ** 2, (8, 64), 1.0, order=2, pad=0)
+        >>> wave = np.tile(np.sin(np.pi / 4 * np.arange(64)), (8, 1))
+        >>> np.allclose(Q @ wave, (np.pi / 4) ** 2 * wave)
+        True
+        """
+        grid = _check_grid(shape)
+        wavenumbers = None if bands is None else _check_bands(bands)
+        steps = grid_spacing(spacing, len(grid))
+        coefficients = expand(symbol, grid, steps, harmonics.check_degree(degree), wavenumbers)
+        return cls(
+            coefficients.astype(float_dtype(dtype)), grid, steps, order, degree, bands=bands, pad=pad
+        )
+
+    def symbol(self, x: ArrayLike, k: ArrayLike) -> NDArray:
+        """Evaluate the symbol at one place.
+
+        Parameters
+        ----------
+        x : array_like
+            Position in m from the first cell. The nearest cell is used.
+        k : array_like
+            Non-zero wavevectors in rad/m, of shape ``(ndim, ...)``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``(...)``, or ``(n, n, ...)`` for a matrix symbol.
+        """
+        ndim = len(self.grid)
+        position, wavevector = finite_array("x", x), finite_array("k", k)
+        if position.shape != (ndim,) or wavevector.shape[:1] != (ndim,):
+            raise ValueError(f"`x` must have shape ({ndim},) and `k` shape ({ndim}, ...)")
+        cell = np.rint(position / self.spacing).astype(int)
+        if (cell < 0).any() or (cell >= self.grid).any():
+            far = tuple(float(end) for end in (np.array(self.grid) - 1) * self.spacing)
+            raise ValueError(f"`x` is {x}, outside the grid, which spans 0 to {far} m")
+        length = np.linalg.norm(wavevector, axis=0)
+        if not np.all(length):
+            raise ValueError("`k` holds the zero vector, which has no direction")
+
+        nodes = self.coefficients.shape[-ndim:]
+        rows = [splines.basis(m, n)[[i]] for m, n, i in zip(nodes, self.grid, cell, strict=True)]
+        local = splines.along_axes(rows, self.coefficients)[..., *[0] * ndim]
+        radial = radial_bands(length, self.bands) * length**self.order
+        angular = harmonics.harmonics(wavevector / length, self.degree)
+        return np.tensordot(local, radial[:, None] * angular, axes=2)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_banks": {}}
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        fields, bank = self._prepare(x)
+        result = np.zeros_like(fields)
+        for weights, pieces in zip(self._weights(bank.dtype), bank.split(fields), strict=True):
+            result += np.einsum("ijh...,hj...->i...", weights, pieces)
+        return result.ravel()
+
+    def _rmatvec(self, x: NDArray) -> NDArray:
+        fields, bank = self._prepare(x)
+        return bank.join(
+            np.einsum("ijh...,i...->hj...", weights, fields) for weights in self._weights(bank.dtype)
+        ).ravel()
+
+    def _prepare(self, x: NDArray) -> tuple[NDArray, FilterBank]:
+        dtype = working_dtype(finite_array("x", x))
+        if dtype not in self._banks:
+            self._banks[dtype] = FilterBank(
+                self.grid, self.spacing, self.order, self.degree, self.bands, self.pad, dtype
+            )
+        return x.reshape(self.components, *self.grid).astype(dtype, copy=False), self._banks[dtype]
+
+    def _weights(self, dtype: np.dtype) -> Iterator[NDArray]:
+        """For each band, its ``(n, n, nharmonics, *grid)`` coefficients in every cell."""
+        ndim, n = len(self.grid), self.components
+        terms = self.coefficients.reshape(n, n, *self.coefficients.shape[-ndim - 2 :])
+        bases = [
+            None if m in (1, size) else splines.basis(m, size).astype(dtype)
+            for m, size in zip(terms.shape[-ndim:], self.grid, strict=True)
+        ]
+        for band in range(len(self.bands)):
+            yield splines.along_axes(bases, terms[:, :, band].astype(dtype, copy=False))
+
+    def _check_coefficients(self) -> None:
+        ndim, shape = len(self.grid), self.coefficients.shape
+        terms = (len(self.bands), harmonics.count(ndim, self.degree))
+        matrix, nodes = shape[: -ndim - 2], shape[-ndim:]
+        if (
+            shape[-ndim - 2 : -ndim] != terms
+            or (matrix and matrix != (matrix[0],) * 2)
+            or not all(1 <= m <= n for m, n in zip(nodes, self.grid, strict=True))
+        ):
+            raise ValueError(
+                f"`coefficients` has shape {shape}, but these `bands` and this `degree` need "
+                f"{terms} followed by at most {self.grid} nodes, with (n, n) in front for a matrix"
+            )
+
+
+def _check_grid(shape: Any) -> tuple[int, ...]:
+    grid = tuple(integer("shape", n, least=1) for n in np.atleast_1d(shape))
+    if not 1 <= len(grid) <= 3:
+        raise ValueError(f"`shape` must have one to three axes, got {shape}")
+    return grid
+
+
+def _check_bands(bands: ArrayLike | None) -> tuple[float, ...]:
+    centres = finite_array("bands", [0.0] if bands is None else bands)
+    if centres.ndim != 1 or not centres.size or centres[0] < 0 or (np.diff(centres) <= 0).any():
+        raise ValueError(f"`bands` must list increasing wavenumbers from 0 up, got {bands}")
+    return tuple(float(centre) for centre in centres)
+
+
+def _check_pad(pad: Any, ndim: int) -> tuple[int, ...]:
+    if np.shape(pad) not in ((), (ndim,)):
+        raise ValueError(f"`pad` must be one count of cells, or one for each of {ndim} axes: {pad}")
+    return tuple(integer("pad", n, least=0) for n in np.broadcast_to(pad, ndim))

@@ -1,0 +1,6 @@
+"""Iterative solvers, for any real linear operator."""
+
+from .pcgls import PCGLS, pcgls
+from .result import Solution
+
+__all__ = ["PCGLS", "Solution", "pcgls"]
