@@ -68,7 +68,9 @@ def faulted(components: int) -> Case:
     wavelet, _, centre = ricker(np.arange(61) * 0.002, 15)
     sources, receivers = line(np.linspace(33, 1757, 10), 13), line(np.arange(5, 1790, 12.5), 17)
     survey = psi.Survey(sources, receivers, 0.002, 651, wavelet, centre)
-    background = psi.Medium(smooth_velocity(model), model.spacing, rho=gaussian_filter(model.rho, 8))
+    background = psi.Medium(
+        smooth_velocity(model), model.spacing, rho=gaussian_filter(model.rho, 8)
+    )
     return _case(model, background, survey, components, (8, 13), 0.05)
 
 
@@ -95,3 +97,9 @@ def bare(components: int) -> Case:
 CASES: dict[str, Callable[[int], Case]] = {
     case.__name__: case for case in (marmousi, faulted, streamer, bare)
 }
+
+
+def opaque(F: pylops.LinearOperator) -> pylops.LinearOperator:
+    """The same map, with nothing to learn from it but its dims."""
+    products = pylops.FunctionOperator(F.matvec, F.rmatvec, *F.shape, dtype=F.dtype)
+    return pylops.LinearOperator(products, dims=F.dims, dimsd=F.dimsd)

@@ -15,7 +15,9 @@ __all__ = ["faulted", "marmousi2"]
 
 _FOLDER_VARIABLE = "PYLOPS_PSIDO_DATA"
 _SERVER = "https://raw.githubusercontent.com"
-_MARMOUSI = "daniel-koehn/DENISE-Benchmark/931131e8dc53649320a5620befe751ad32d2f7bd/Marmousi-II/start"
+_MARMOUSI = (
+    "daniel-koehn/DENISE-Benchmark/931131e8dc53649320a5620befe751ad32d2f7bd/Marmousi-II/start"
+)
 # Local name: folder on the server, and SHA-256.
 _FILES = {
     "marmousi2/marmousi_II_marine.vp": (
@@ -57,7 +59,9 @@ def marmousi2() -> Medium:
     return Medium(vp, spacing=20.0, rho=rho, vs=vs)
 
 
-def faulted(shape: tuple[int, int] = (200, 100), spacing: ArrayLike = 10.0, seed: int = 0) -> Medium:
+def faulted(
+    shape: tuple[int, int] = (200, 100), spacing: ArrayLike = 10.0, seed: int = 0
+) -> Medium:
     """Folded sediments under water, cut by two faults.
 
     Velocity and density both rise with depth, but vary independently from layer to layer,

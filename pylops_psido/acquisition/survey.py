@@ -163,7 +163,11 @@ class Survey:
         return spread
 
     def _wavelet(self, values: ArrayLike) -> NDArray:
-        if isinstance(values, tuple) and len(values) == 3 and np.ndim(values[0]) > np.ndim(values[2]):
+        if (
+            isinstance(values, tuple)
+            and len(values) == 3
+            and np.ndim(values[0]) > np.ndim(values[2])
+        ):
             raise ValueError(
                 "`wavelet` looks like the whole result of a PyLops wavelet function; unpack it "
                 "as `wavelet, _, wavcenter = ...`"

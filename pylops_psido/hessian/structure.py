@@ -52,7 +52,9 @@ def layout_of(operator: LinearOperator, components: int | None = None) -> Layout
             f"`components` is {components}, so the operator's dims must start with it; got {dims}"
         )
     layout = Layout(dims, components, None)
-    return Layout(dims, components, known.spacing) if known and known.grid == layout.grid else layout
+    return (
+        Layout(dims, components, known.spacing) if known and known.grid == layout.grid else layout
+    )
 
 
 def _known_layout(operator: LinearOperator) -> Layout | None:

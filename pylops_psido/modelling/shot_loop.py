@@ -18,7 +18,6 @@ from ..acquisition import Survey
 from .clock import Clock
 from .physics import Physics
 from .plan import Demand, Plan, make_plan
-
 from .shot import Shot
 
 # The rest of the free memory is left for the data, the solver and other programs.

@@ -59,7 +59,9 @@ class FilterBank:
         spectra = self.transform(fields)
         for band in self._radial:
             columns = band.shape[-1]
-            yield self._inverse(self._angular[:, None, ..., :columns] * (band * spectra[..., :columns]))
+            yield self._inverse(
+                self._angular[:, None, ..., :columns] * (band * spectra[..., :columns])
+            )
 
     def join(self, pieces: Iterable[NDArray]) -> NDArray:
         """The adjoint of `split`."""
@@ -103,7 +105,9 @@ class FilterBank:
     @cached_property
     def _radial(self) -> list[NDArray]:
         length = np.linalg.norm(self.wavevectors(), axis=0)
-        power = np.power(length, self.order, out=np.full_like(length, self.order == 0), where=length > 0)
+        power = np.power(
+            length, self.order, out=np.full_like(length, self.order == 0), where=length > 0
+        )
         filters = []
         for band in radial_bands(length, self.bands) * power:
             used = np.flatnonzero(band.reshape(-1, band.shape[-1]).any(axis=0))

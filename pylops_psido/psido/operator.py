@@ -136,7 +136,13 @@ class PsiDO(LinearOperator):
         steps = grid_spacing(spacing, len(grid))
         coefficients = expand(symbol, grid, steps, harmonics.check_degree(degree), wavenumbers)
         return cls(
-            coefficients.astype(float_dtype(dtype)), grid, steps, order, degree, bands=bands, pad=pad
+            coefficients.astype(float_dtype(dtype)),
+            grid,
+            steps,
+            order,
+            degree,
+            bands=bands,
+            pad=pad,
         )
 
     def symbol(self, x: ArrayLike, k: ArrayLike) -> NDArray:
@@ -186,7 +192,8 @@ class PsiDO(LinearOperator):
     def _rmatvec(self, x: NDArray) -> NDArray:
         fields, bank = self._prepare(x)
         return bank.join(
-            np.einsum("ijh...,i...->hj...", weights, fields) for weights in self._weights(bank.dtype)
+            np.einsum("ijh...,i...->hj...", weights, fields)
+            for weights in self._weights(bank.dtype)
         ).ravel()
 
     def _prepare(self, x: NDArray) -> tuple[NDArray, FilterBank]:

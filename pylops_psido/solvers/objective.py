@@ -52,7 +52,9 @@ def penalties(
     for i, (given, weight, target) in enumerate(zip(operators, weights, targets, strict=True)):
         operator = real_operator(f"Regs[{i}]", given)
         if operator.shape[1] != size:
-            raise ValueError(f"`Regs[{i}]` takes {operator.shape[1]} values, but the model has {size}")
+            raise ValueError(
+                f"`Regs[{i}]` takes {operator.shape[1]} values, but the model has {size}"
+            )
         vector = np.zeros(operator.shape[0]) if target is None else target
         vector = flat_vector(f"dataregs[{i}]", vector, operator.dimsd).astype(dtype)
         terms.append(Term(operator, non_negative(f"epsRs[{i}]", weight), vector))

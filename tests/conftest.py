@@ -1,0 +1,21 @@
+import os
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def public_data():
+    if not os.environ.get("PYLOPS_PSIDO_DATA"):
+        pytest.skip("needs Marmousi2: set PYLOPS_PSIDO_DATA to a folder with marmousi2/ in it")

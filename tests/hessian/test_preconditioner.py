@@ -1,0 +1,104 @@
+import numpy as np
+import pylops
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pylops.optimization.leastsquares import preconditioned_inversion
+from support import dot_error, misfit, noise
+
+import pylops_psido as psi
+
+
+def fading(x, k):
+    """Thirty times weaker at depth, and three times weaker for steep dips."""
+    return np.exp(-3.4 * x[-1] / x[-1].max()) * (0.5 + k[-1] ** 2)
+
+
+def mixing(n, units=1.0):
+    """Couples n components by a matrix that depends on dip."""
+
+    def symbol(x, k):
+        matrix = np.eye(n) + 0.6 * k[-1] ** 2 * np.tri(n, k=-1) + 0.3 * np.tri(n, k=-1).T
+        return np.multiply.outer(matrix * units, fading(x, k))
+
+    return symbol
+
+
+def inverse_error(N, P):
+    x = noise(N.shape[1], float, seed=7)
+    return misfit(P @ (P.H @ (N @ x)), x)
+
+
+@pytest.mark.parametrize("shape", [(400,), (60, 70), (16, 18, 40)])
+def test_inverts_a_known_symbol(shape):
+    N = psi.Normal(psi.PsiDO.from_function(fading, shape, 10.0))
+    assert inverse_error(N, psi.preconditioner(N)) < 0.25
+
+
+@pytest.mark.parametrize("n", [2, 3])
+def test_inverts_a_known_matrix_symbol_with_one_application_a_component(n):
+    N = psi.Normal(psi.PsiDO.from_function(mixing(n), (50, 60), (10.0, 6.0)))
+    P = psi.preconditioner(N, floor=1e-3)
+    assert N.matvec_count == n
+    assert (P.dims, P.spacing) == ((n, 50, 60), (10, 6))
+    assert inverse_error(N, P) < 0.35
+    assert dot_error(P) < 1e-12
+
+
+@pytest.mark.parametrize("units", [[1e-8, 1e-8], [1e8, 1e8], [1e-4, 1e3]])
+def test_iterates_do_not_depend_on_units(units):
+    def solve(scales):
+        F = psi.PsiDO.from_function(mixing(2, np.array(scales)), (30, 30), 1.0, dtype="float32")
+        P = psi.preconditioner(psi.Normal(F))
+        assert P.dtype == np.float32
+        return psi.pcgls(F, noise(F.dims), P, niter=3).x * np.reshape(scales, (2, 1, 1))
+
+    assert misfit(solve(units), solve([1.0, 1.0])) < 1e-3
+
+
+def test_seeded():
+    N = psi.Normal(psi.PsiDO.from_function(fading, (20, 20), 1.0))
+    first, again, other = (psi.preconditioner(N, **how) for how in ({}, {}, {"seed": 1}))
+    assert np.array_equal(first.coefficients, again.coefficients)
+    assert not np.array_equal(first.coefficients, other.coefficients)
+
+
+def test_with_damping_and_under_pylops():
+    F = psi.PsiDO.from_function(mixing(2), (9, 12), 1.0)
+    data, matrix = noise(F.shape[0], float), F.todense()
+    expected = np.linalg.solve(matrix.T @ matrix + 0.01 * np.eye(216), matrix.T @ data)
+    P = psi.preconditioner(psi.Normal(F) + 0.01 * pylops.Identity(F.dims))
+    assert P.components == 2
+    assert misfit(psi.pcgls(F, data, P, niter=60, damp=0.1).x.ravel(), expected) < 1e-8
+
+    x = preconditioned_inversion(
+        F, data, psi.preconditioner(psi.Normal(F)), iter_lim=200, atol=0, btol=0
+    )[0]
+    assert misfit(x.ravel(), np.linalg.solve(matrix, data)) < 1e-6
+
+
+@given(shape=st.lists(st.integers(1, 7), min_size=1, max_size=3), n=st.integers(1, 3))
+def test_any_small_grid_still_reaches_the_solution(shape, n):
+    diagonal = 1 + noise((n, *shape) if n > 1 else shape, float) ** 2
+    F = pylops.Diagonal(diagonal)
+    P = psi.preconditioner(psi.Normal(F, n), components=n, degree=4)
+    assert misfit(psi.pcgls(F, diagonal, P, niter=400).x, np.ones_like(diagonal)) < 1e-6
+
+
+def test_a_component_that_the_data_do_not_see_stays_zero():
+    F = pylops.Diagonal(np.stack([np.ones((8, 8)), np.zeros((8, 8))]))
+    x = psi.pcgls(F, np.ones(F.dims), psi.preconditioner(psi.Normal(F, 2)), niter=20).x
+    assert np.allclose(x, F.diag)
+
+
+def test_slips_are_named():
+    with pytest.raises(ValueError, match=r"pass Normal\(F\), not F"):
+        psi.preconditioner(pylops.Identity(5, 4))
+    with pytest.raises(ValueError, match="`N` is zero"):
+        psi.preconditioner(pylops.Zero(5))
+    with pytest.raises(ValueError, match="holds NaN"):
+        psi.preconditioner(pylops.Diagonal(np.full(5, np.nan)))
+    with pytest.raises(ValueError, match="pass `components`"):
+        psi.preconditioner(pylops.Identity((2, 3, 3, 3)))
+    with pytest.warns(UserWarning, match="pass components=2"):
+        psi.preconditioner(psi.Normal(pylops.Identity((2, 6, 6))))

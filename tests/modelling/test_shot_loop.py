@@ -1,0 +1,181 @@
+"""Cores, memory and compilation, by counting and never by timing."""
+
+import threading
+import tracemalloc
+
+import devito
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import line, misfit, noise, rough_medium, small_survey
+from threadpoolctl import threadpool_info
+
+import pylops_psido as psi
+from pylops_psido.modelling import kernel, shot_loop
+from pylops_psido.modelling.plan import Demand, make_plan
+
+MODEL = noise((50, 41))
+
+
+def born(nshots=2, nt=126, **options):
+    survey = small_survey(sources=line(np.linspace(10, 480, nshots), 12.0), nt=nt)
+    return psi.AcousticBorn(rough_medium(), survey, **{"workers": 2} | options)
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """The thread count of every kernel call."""
+    seen, original = [], kernel.Kernel.__call__
+
+    def spy(self, values, steps, threads):
+        seen.append(threads)
+        original(self, values, steps, threads)
+
+    monkeypatch.setattr(kernel.Kernel, "__call__", spy)
+    return seen
+
+
+@pytest.fixture
+def traced():
+    born() @ MODEL  # compiles, which would blur the count
+    tracemalloc.start()
+    yield tracemalloc.get_traced_memory
+    tracemalloc.stop()
+
+
+@pytest.mark.parametrize(("memory", "later"), [(None, 2), (0, 3)])
+def test_propagations_a_shot(calls, memory, later):
+    F = born(memory=memory)
+    N = psi.Normal(psi.Mute(F.survey, 1500.0) @ F)
+    N @ MODEL
+    assert len(calls) == 2 * 3
+    N @ MODEL
+    assert len(calls) == 2 * (3 + later)
+
+
+def test_a_budget_for_some_backgrounds_keeps_those(calls):
+    F = born(nshots=12, memory=8e6)
+    expected = F @ MODEL
+    calls.clear()
+    assert np.array_equal(F @ MODEL, expected)
+    assert 12 < len(calls) < 24
+
+
+@pytest.mark.parametrize("memory", [3e6, 7e6, 20e6])
+def test_same_answer_within_the_budget(traced, memory):
+    """One shot's snapshots take 5 MB, so the least budget needs checkpoints."""
+    F = born(nshots=4, nt=1500, memory=memory, workers=1)
+    before = traced()[0]
+    tracemalloc.reset_peak()
+    image = psi.Normal(F) @ MODEL
+    assert traced()[1] - before < memory
+    ample = born(nshots=4, nt=1500)
+    assert np.array_equal(image, ample.H @ (ample @ MODEL))
+
+
+def test_too_small_a_budget_is_refused_with_one_that_does():
+    with pytest.raises(MemoryError, match=r"at least \d+ bytes.*`memory`") as refusal:
+        born(memory=1000)
+    enough = int(str(refusal.value).split("at least ")[1].split()[0])
+    assert misfit(born(memory=enough) @ MODEL, born() @ MODEL) < 1e-5
+
+
+def test_default_budget_follows_the_free_memory(monkeypatch):
+    monkeypatch.setattr(shot_loop, "free_memory", lambda: 100_000)
+    with pytest.raises(MemoryError, match="allows 50000 bytes"):
+        born() @ MODEL
+
+
+def test_memory_is_flat_over_many_applications_of_100_shots(traced):
+    N = psi.Normal(born(nshots=100, nt=40))
+    usage = []
+    for _ in range(3):
+        N @ MODEL
+        usage.append(traced()[0])
+    assert usage[2] < 1.005 * usage[0]
+
+
+def test_one_kernel_serves_every_grid_survey_and_direction(monkeypatch):
+    built, original = [], devito.Operator
+    monkeypatch.setattr(devito, "Operator", lambda *a, **k: built.append(1) or original(*a, **k))
+    kernel._build.cache_clear()
+    F = born(nshots=100, nt=30)
+    F.H @ (F @ MODEL)
+    other = rough_medium(vp=np.full((60, 30), 3000.0), rho=1000 + 9 * np.indices((60, 30))[1])
+    psi.simulate(other, small_survey(dt=0.002), workers=2)
+    assert len(built) == 1
+
+
+@pytest.mark.parametrize(("nshots", "workers", "threads"), [(5, 2, 1), (1, 2, 2), (2, 5, 2)])
+def test_threads_go_to_shots_first_and_then_inside_them(calls, nshots, workers, threads):
+    data = born(nshots, workers=workers) @ MODEL
+    assert set(calls) == {threads}
+    assert misfit(data, born(nshots, workers=1) @ MODEL) < 1e-5
+
+
+def test_shots_run_side_by_side_on_every_core_with_serial_blas(monkeypatch):
+    monkeypatch.setattr(shot_loop, "usable_cores", lambda: 3)
+    together, blas = threading.Barrier(3, timeout=60), []
+
+    def meet(*_):
+        together.wait()
+        blas.extend(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    monkeypatch.setattr(kernel.Kernel, "__call__", meet)
+    born(nshots=3, workers=None) @ MODEL
+    assert set(blas) <= {1}
+    assert not together.broken
+
+
+def test_a_failed_application_leaves_the_operator_usable(monkeypatch):
+    F = born(nshots=6)
+    with monkeypatch.context() as patch:
+        patch.setattr(kernel.Kernel, "__call__", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            F @ MODEL
+    assert np.array_equal(F @ MODEL, born(nshots=6) @ MODEL)
+
+
+def test_leaves_no_global_state():
+    settings_before = dict(devito.configuration)
+    born() @ MODEL
+    assert dict(devito.configuration) == settings_before
+    assert np.float32(1e-38) / np.float32(100) > 0  # subnormal numbers still exist
+
+
+def test_generated_code_is_vectorized_and_shares_rows_in_slabs():
+    """Fails if Devito changes the code that `Kernel` relies on."""
+    code = born()._loop.physics.kernel(parallel=True).code
+    leapfrog = code[code.index("schedule(static)") : code.index("u[t1][x][y] =")]
+    assert leapfrog.count("for (int") == 2
+    assert "omp simd" in leapfrog
+    assert "atomic" not in code
+    assert "memalign" not in code
+    assert {field.split("[")[0].split(";")[0] for field in code.split("_vec->")[1:]} == {
+        "size",
+        "data",
+    }
+
+
+@settings(max_examples=200)
+@given(
+    snapshots=st.lists(st.integers(1, 60), min_size=1, max_size=8),
+    state=st.integers(1, 50),
+    cores=st.integers(1, 6),
+    budget=st.integers(1, 4000),
+)
+def test_no_plan_exceeds_its_budget(snapshots, state, cores, budget):
+    def running(count, segment):
+        return 100 + min(count, segment) * 10 + (-(-count // segment) - 1) * state
+
+    longest = max(snapshots)
+    if min(running(longest, segment) for segment in range(1, 61)) > budget:
+        with pytest.raises(MemoryError):
+            make_plan(Demand(snapshots, 10, state, 100), cores, budget)
+        return
+    plan = make_plan(Demand(snapshots, 10, state, 100), cores, budget)
+    others = [running(count, plan.segment) for count in snapshots[plan.kept :]]
+    busiest = sorted(others + [100] * plan.kept)[-plan.lanes :]
+    assert 1 <= plan.lanes <= min(cores, len(snapshots))
+    assert 10 * sum(snapshots[: plan.kept]) + sum(busiest) <= budget

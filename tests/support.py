@@ -1,0 +1,59 @@
+"""Small problems and measures that many tests share."""
+
+import numpy as np
+from pylops.utils.wavelets import ricker
+
+import pylops_psido as psi
+
+PARAMETERS = ["vp", ("vp", "rho"), ("impedance", "rho"), ("bulk", "rho")]
+
+
+def misfit(actual, expected):
+    actual, expected = np.asarray(actual, float), np.asarray(expected, float)
+    return np.linalg.norm(actual - expected) / np.linalg.norm(expected)
+
+
+def dot_error(operator, seed=0):
+    """The mismatch of <F x, y> and <x, F.H y>, for a y that F x does not nearly miss."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal(operator.shape[1]).astype(operator.dtype)
+    forward = operator.matvec(x)
+    y = (rng.standard_normal(forward.size) + 0.1 * forward / np.abs(forward).max()).astype(x.dtype)
+    left, right = forward.astype(float) @ y, x.astype(float) @ operator.rmatvec(y)
+    return abs(left - right) / abs(left)
+
+
+def line(x, depth):
+    return np.stack([np.asarray(x, float), np.full(len(x), depth)])
+
+
+def pulse(frequency, dt=0.004, half=0.16):
+    wavelet, _, centre = ricker(np.arange(2 * round(half / dt / 2) + 1) * dt, frequency)
+    return {"wavelet": wavelet, "wavcenter": centre}
+
+
+def small_survey(**changes):
+    """Two shots and 30 receivers, off the grid and close to the edges of `rough_medium`."""
+    arguments = {
+        "sources": [[33.3, 301.0], [12.0, 25.0]],
+        "receivers": line(np.linspace(0, 490, 30), 7.0),
+        "dt": 0.004,
+        "nt": 126,
+        **pulse(12),
+    }
+    return psi.Survey(**arguments | changes)
+
+
+def rough_medium(density=True, **changes):
+    """50 x 41 cells of 10 x 8 m, with an unrelated value in each."""
+    rng = np.random.default_rng(1)
+    arguments = {
+        "vp": rng.uniform(2000, 2600, (50, 41)),
+        "spacing": (10.0, 8.0),
+        "rho": rng.uniform(1000, 2600, (50, 41)) if density else None,
+    }
+    return psi.Medium(**arguments | changes)
+
+
+def noise(shape, dtype=np.float32, seed=2):
+    return np.random.default_rng(seed).standard_normal(shape).astype(dtype)
