@@ -79,7 +79,7 @@ def per_axis(name: str, values: ArrayLike, ndim: int) -> tuple[float, ...]:
     """Expand one number, or one for each axis, to a tuple of `ndim` floats."""
     array = finite_array(name, values)
     if array.shape not in ((), (ndim,)):
-        raise ValueError(f"`{name}` must be one number or one for each of {ndim} axes: {values}")
+        raise ValueError(f"`{name}` must be one number or one for each of {ndim} axes: {values!r}")
     return tuple(float(value) for value in np.broadcast_to(array, ndim))
 
 

@@ -6,6 +6,8 @@ import pytest
 from hypothesis import settings
 
 matplotlib.use("Agg")
+# Two test processes share the cores, so idle threads must not spin.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 

@@ -72,8 +72,8 @@ class Acoustic:
         self.snapshot_shape: tuple[int, ...] = (len(parameters), *vp[box].shape)
         self.contrast_shape: tuple[int, ...] = (3 if self._scatters_density else 1, *domain.shape)
 
-    def kernel(self, parallel: bool) -> Kernel:
-        return compiled(equations, self._variant, parallel)
+    def kernel(self) -> Kernel:
+        return compiled(equations, self._variant)
 
     def sources(self, coordinates: NDArray) -> Footprints:
         cell_volume = float(np.prod(self.domain.spacing))

@@ -19,6 +19,8 @@ import numpy as np
 from devito.types import CustomDimension, Symbol
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from .._checks import warn
+
 #: Devito promises the compiler this alignment, in bytes, for every array.
 ALIGNMENT = 64
 
@@ -27,7 +29,15 @@ Values = dict[str, Any]
 
 # Blocking gains nothing in 2D, and temporary arrays would be allocated on every call.
 _OPTIONS = {"blocklevels": 0, "cire-mingain": 10**9, "par-dynamic-work": 10**9, "mpi": False}
+_INSTALL = (
+    "Install a C compiler (Debian or Ubuntu: `apt install build-essential`; macOS: "
+    "`xcode-select --install`), or set CC to one that you have."
+)
 _building = threading.Lock()
+
+
+class CompilerError(RuntimeError):
+    """The C compiler is missing or does not work."""
 
 
 def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> NDArray:
@@ -121,13 +131,9 @@ class Symbols:
 class Kernel:
     """A time loop compiled from Devito equations. Calls release the GIL and may overlap."""
 
-    def __init__(self, equations: Sequence[Any], parallel: bool) -> None:
-        _require_compiler()
+    def __init__(self, equations: Sequence[Any], language: str) -> None:
         operator = devito.Operator(
-            equations,
-            name="propagate",
-            language="openmp" if parallel else "C",
-            opt=("advanced", dict(_OPTIONS)),
+            equations, name="propagate", language=language, opt=("advanced", dict(_OPTIONS))
         )
         # Devito deals rows to threads one by one, so that each thread reads the others' cache
         # lines at every row and two run no faster than one. Give each a contiguous slab.
@@ -149,27 +155,44 @@ class Kernel:
         self._function(*(_argument(parameter, values) for parameter in self._parameters))
 
     def _compile(self, operator: Any) -> Any:
+        compiler = operator._compiler
+        if "#pragma omp parallel" not in self.code:  # Devito links OpenMP in any case
+            compiler.ldflags = [flag for flag in compiler.ldflags if flag != "-fopenmp"]
         name = hashlib.sha1((operator._soname + self.code).encode()).hexdigest()
         try:
-            operator._compiler.jit_compile(name, self.code)
+            compiler.jit_compile(name, self.code)
         except Exception as error:
-            raise RuntimeError(
-                f"`{operator._compiler.cc}` could not compile a wave kernel: {error}\n{_INSTALL}"
+            raise CompilerError(
+                f"`{compiler.cc}` could not compile a wave kernel ({error}). {_INSTALL}"
             ) from error
-        function = getattr(operator._compiler.load(name), operator.name)
+        function = getattr(compiler.load(name), operator.name)
         function.argtypes = [parameter._C_ctype for parameter in self._parameters]
         return function
 
 
-def compiled(equations: Callable[..., Sequence[Any]], variant: Hashable, parallel: bool) -> Kernel:
+def compiled(equations: Callable[..., Sequence[Any]], variant: Hashable) -> Kernel:
     """The kernel of ``equations(variant)``, built once in a process."""
     with _building:  # Devito's symbolic caches are not thread-safe.
-        return _build(equations, variant, parallel)
+        return _build(equations, variant)
 
 
 @functools.cache
-def _build(equations: Callable[..., Sequence[Any]], variant: Hashable, parallel: bool) -> Kernel:
-    return Kernel(equations(variant), parallel)
+def _build(equations: Callable[..., Sequence[Any]], variant: Hashable) -> Kernel:
+    command = devito.configuration["compiler"].__new_with__().cc
+    if shutil.which(command) is None:
+        raise CompilerError(
+            f"The wave kernels are compiled on first use, but `{command}` was not found. {_INSTALL}"
+        )
+    # One thread runs the OpenMP code too: a serial twin would round differently, and results
+    # would depend on the number of cores.
+    try:
+        return Kernel(equations(variant), "openmp")
+    except CompilerError:
+        serial = Kernel(equations(variant), "C")
+        warn(
+            f"`{command}` lacks OpenMP, so each shot runs on one core; shots still run in parallel"
+        )
+        return serial
 
 
 def _argument(parameter: Any, values: Mapping[str, Any]) -> Any:
@@ -190,18 +213,3 @@ def _argument(parameter: Any, values: Mapping[str, Any]) -> Any:
     descriptor.data = value.ctypes.data
     descriptor.size = (ctypes.c_int * value.ndim)(*value.shape)
     return ctypes.byref(descriptor)
-
-
-_INSTALL = (
-    "Install a C compiler with OpenMP and its headers (Debian or Ubuntu: `apt install "
-    "build-essential`; macOS: `xcode-select --install` and `brew install llvm libomp`), "
-    "or set CC to one that you have."
-)
-
-
-def _require_compiler() -> None:
-    command = devito.configuration["compiler"].__new_with__().cc
-    if shutil.which(command) is None:
-        raise RuntimeError(
-            f"The wave kernels are compiled on first use, but `{command}` was not found. {_INSTALL}"
-        )

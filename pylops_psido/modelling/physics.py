@@ -31,8 +31,8 @@ class Physics(Protocol):
     #: The shape of both ``contrasts`` and ``images``.
     contrast_shape: tuple[int, ...]
 
-    def kernel(self, parallel: bool) -> Kernel:
-        """The compiled time loop, with or without OpenMP."""
+    def kernel(self) -> Kernel:
+        """The compiled time loop."""
 
     def sources(self, coordinates: NDArray) -> Footprints:
         """Stations that emit a wavelet."""

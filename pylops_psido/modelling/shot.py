@@ -95,7 +95,7 @@ class Shot:
             **nobody.values("record", self._zeros(0, 0)),
         }
         values = physics.coefficients | state | {"snapshots": self._snapshots} | idle | task
-        physics.kernel(parallel=self._threads > 1)(values, steps, self._threads)
+        physics.kernel()(values, steps, self._threads)
 
     def _steps(self, segment: int) -> range:
         length = self._segment * self._clock.stride

@@ -22,6 +22,8 @@ from .shot import Shot
 
 # The rest of the free memory is left for the data, the solver and other programs.
 _MEMORY_SHARE = 0.5
+# With fewer cells each, the threads inside a shot would mostly wait for one another.
+_CELLS_PER_THREAD = 20_000
 
 Task = Callable[[int, Shot], NDArray]
 
@@ -71,8 +73,9 @@ class ShotLoop:
         with self._busy:
             if plan is None:
                 plan = self._plan = self._plan or self._make_plan()
-            threads = self._cores // plan.lanes
-            self.physics.kernel(parallel=threads > 1)  # compiles here, where Ctrl-C can reach
+            slabs = math.ceil(math.prod(self.physics.domain.shape) / _CELLS_PER_THREAD)
+            threads = min(self._cores // plan.lanes, slabs)
+            self.physics.kernel()  # compiles here, where Ctrl-C can reach
             pending: deque[Future[NDArray]] = deque()
             nshots = len(self._survey)
             ahead = 2 * plan.lanes

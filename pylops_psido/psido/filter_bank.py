@@ -63,15 +63,13 @@ class FilterBank:
                 self._angular[:, None, ..., :columns] * (band * spectra[..., :columns])
             )
 
-    def join(self, pieces: Iterable[NDArray]) -> NDArray:
-        """The adjoint of `split`."""
-        total = None
+    def join(self, pieces: Iterable[NDArray], n: int) -> NDArray:
+        """The adjoint of `split`, for `n` fields."""
+        total = np.zeros((n, *self._angular.shape[1:]), np.result_type(self.dtype, np.complex64))
         for band, piece in zip(self._radial, pieces, strict=True):
             columns = band.shape[-1]
             spectra = self._forward(piece, columns)
             spectra *= self._angular[:, None, ..., :columns]
-            if total is None:
-                total = np.zeros((piece.shape[1], *self._angular.shape[1:]), spectra.dtype)
             total[..., :columns] += band * spectra.sum(axis=0)
         return self._inverse(total)
 
@@ -80,7 +78,7 @@ class FilterBank:
         workers = usable_cores()
         for axis in range(-len(self.shape), -1):
             spectra = scipy.fft.ifft(spectra, axis=axis, overwrite_x=True, workers=workers)
-            spectra = spectra[..., : self.shape[axis], *[slice(None)] * (-axis - 1)]
+            spectra = np.split(spectra, [self.shape[axis]], axis)[0]
         return scipy.fft.irfft(spectra, self.padded[-1], workers=workers)[..., : self.shape[-1]]
 
     def _forward(self, fields: NDArray, columns: int) -> NDArray:
@@ -93,11 +91,9 @@ class FilterBank:
     @cached_property
     def _angular(self) -> NDArray:
         # A Nyquist wavenumber has no sign. The mean over both keeps the filters even.
-        total = 0.0
-        for sign in (1, -1):
-            k = self.wavevectors(sign)
-            length = np.linalg.norm(k, axis=0)
-            total = total + harmonics(k / np.where(length > 0, length, 1), self.degree) / 2
+        both = self.wavevectors(1), self.wavevectors(-1)
+        length = np.linalg.norm(both[0], axis=0)
+        total = np.mean([harmonics(k / np.where(length, length, 1), self.degree) for k in both], 0)
         # The zero wavevector has no direction, and gets the mean over all.
         total[1:, length == 0] = 0
         return total.astype(self.dtype)

@@ -167,14 +167,14 @@ class PsiDO(LinearOperator):
         cell = np.rint(position / self.spacing).astype(int)
         if (cell < 0).any() or (cell >= self.grid).any():
             far = tuple(float(end) for end in (np.array(self.grid) - 1) * self.spacing)
-            raise ValueError(f"`x` is {x}, outside the grid, which spans 0 to {far} m")
+            raise ValueError(f"`x` is {x!r}, outside the grid, which spans 0 to {far} m")
         length = np.linalg.norm(wavevector, axis=0)
         if not np.all(length):
             raise ValueError("`k` holds the zero vector, which has no direction")
 
         nodes = self.coefficients.shape[-ndim:]
         rows = [splines.basis(m, n)[[i]] for m, n, i in zip(nodes, self.grid, cell, strict=True)]
-        local = splines.along_axes(rows, self.coefficients)[..., *[0] * ndim]
+        local = splines.along_axes(rows, self.coefficients).reshape(self.coefficients.shape[:-ndim])
         radial = radial_bands(length, self.bands) * length**self.order
         angular = harmonics.harmonics(wavevector / length, self.degree)
         return np.tensordot(local, radial[:, None] * angular, axes=2)
@@ -191,10 +191,8 @@ class PsiDO(LinearOperator):
 
     def _rmatvec(self, x: NDArray) -> NDArray:
         fields, bank = self._prepare(x)
-        return bank.join(
-            np.einsum("ijh...,i...->hj...", weights, fields)
-            for weights in self._weights(bank.dtype)
-        ).ravel()
+        pieces = (np.einsum("ijh...,i...->hj...", c, fields) for c in self._weights(bank.dtype))
+        return bank.join(pieces, self.components).ravel()
 
     def _prepare(self, x: NDArray) -> tuple[NDArray, FilterBank]:
         dtype = working_dtype(finite_array("x", x))
@@ -240,7 +238,7 @@ def _check_grid(shape: Any) -> tuple[int, ...]:
 def _check_bands(bands: ArrayLike | None) -> tuple[float, ...]:
     centres = finite_array("bands", [0.0] if bands is None else bands)
     if centres.ndim != 1 or not centres.size or centres[0] < 0 or (np.diff(centres) <= 0).any():
-        raise ValueError(f"`bands` must list increasing wavenumbers from 0 up, got {bands}")
+        raise ValueError(f"`bands` must list increasing wavenumbers from 0 up, got {bands!r}")
     return tuple(float(centre) for centre in centres)
 
 

@@ -235,6 +235,7 @@ class PCGLS(Solver):
         for earlier in state.gradients:
             fresh -= dot(earlier, fresh) * earlier
         share = norm(fresh)
+        gradients: tuple[NDArray, ...]
         if state.direction is None or share < 0.5:
             # Mostly old directions: only rounding errors are left, so start afresh on those.
             gradients, direction, slope = (gradient,), gradient, length * misfit

@@ -43,7 +43,7 @@ UNFUSED = {
 def test_equals_the_plain_product(name, survey, monkeypatch):
     F = (FUSED | UNFUSED)[name](born(survey, memory=0))
     x = noise(F.shape[1], float)
-    expected = F.H @ (F @ x)
+    expected = F.rmatvec(F.matvec(x))
     if name in FUSED:
         monkeypatch.setattr(psi.AcousticBorn, "_matvec", None)  # the data are never formed
     N = psi.Normal(F)

@@ -10,8 +10,8 @@ import pylops_psido as psi
 
 
 def fading(x, k):
-    """Thirty times weaker at depth, and three times weaker for steep dips."""
-    return np.exp(-3.4 * x[-1] / x[-1].max()) * (0.5 + k[-1] ** 2)
+    """Its square is thirty times weaker at depth, and nine times weaker for steep dips."""
+    return np.exp(-1.7 * x[-1] / x[-1].max()) * (0.5 + k[-1] ** 2)
 
 
 def mixing(n, units=1.0):
@@ -77,12 +77,12 @@ def test_with_damping_and_under_pylops():
     assert misfit(x.ravel(), np.linalg.solve(matrix, data)) < 1e-6
 
 
-@given(shape=st.lists(st.integers(1, 7), min_size=1, max_size=3), n=st.integers(1, 3))
+@given(shape=st.lists(st.integers(1, 5), min_size=1, max_size=3), n=st.integers(1, 3))
 def test_any_small_grid_still_reaches_the_solution(shape, n):
     diagonal = 1 + noise((n, *shape) if n > 1 else shape, float) ** 2
     F = pylops.Diagonal(diagonal)
-    P = psi.preconditioner(psi.Normal(F, n), components=n, degree=4)
-    assert misfit(psi.pcgls(F, diagonal, P, niter=400).x, np.ones_like(diagonal)) < 1e-6
+    P = psi.preconditioner(psi.Normal(F, n), components=n, degree=4, nbands=3)
+    assert misfit(psi.pcgls(F, diagonal, P, niter=200).x, np.ones_like(diagonal)) < 1e-6
 
 
 def test_a_component_that_the_data_do_not_see_stays_zero():

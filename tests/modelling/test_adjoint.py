@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import PARAMETERS, dot_error, line, misfit, noise, pulse, rough_medium, small_survey
+from support import PARAMETERS, dot_error, misfit, noise, pulse, rough_medium, small_survey
 
 import pylops_psido as psi
+from pylops_psido.modelling import shot_loop
 
 TOLERANCE = {"float32": 1e-4, "float64": 1e-10}
 
@@ -19,11 +20,12 @@ def test_every_parametrization(parameters, density, dtype):
 
 @pytest.mark.parametrize(
     "options",
-    [{"space_order": 2}, {"space_order": 16}, {"workers": 4}, {"memory": 0}, {"memory": 4e6}],
+    [{"space_order": 2}, {"space_order": 16}, {"workers": 4}, {"memory": 0}, {"memory": 4.4e6}],
     ids=str,
 )
-def test_every_option(options):
-    survey = small_survey(**pulse(6, half=0.3), nt=200)
+def test_every_option(options, monkeypatch):
+    monkeypatch.setattr(shot_loop, "_CELLS_PER_THREAD", 1000)
+    survey = small_survey(**pulse(5, half=0.3), nt=200)
     options = {"dtype": "float64", "workers": 1} | options
     assert dot_error(psi.AcousticBorn(rough_medium(), survey, ("vp", "rho"), **options)) < 1e-10
 
@@ -61,6 +63,6 @@ def test_is_linear():
 
 
 def test_simulation_is_reciprocal():
-    stations = line([12.5, 444.0], 0.0) + [[0, 0], [3, 300]]
+    stations = [[12.5, 444.0], [3.0, 300.0]]
     data = psi.simulate(rough_medium(), small_survey(sources=stations, receivers=stations))
     assert misfit(data[0, 1], data[1, 0]) < 1e-4

@@ -106,6 +106,21 @@ def test_without_a_compiler(tmp_path):
     assert "was not found. Install a C compiler" in result.stderr
 
 
+def test_with_a_compiler_that_lacks_openmp(tmp_path):
+    compiler = tmp_path / "cc"
+    compiler.write_text('#!/bin/sh\ncase "$*" in *openmp*) exit 1;; esac\nexec cc "$@"\n')
+    compiler.chmod(0o755)
+    (tmp_path / "all").write_bytes(pickle.dumps((born(), MODEL, born() @ MODEL)))
+    result = run_python(
+        f"import pickle; F, x, y = pickle.load(open({str(tmp_path / 'all')!r}, 'rb'));"
+        "print(abs(F @ x - y).max() / abs(y).max())",
+        CC=str(compiler),
+        TMPDIR=str(tmp_path),
+    )
+    assert "lacks OpenMP" in result.stderr
+    assert float(result.stdout.split()[-1]) < 1e-3
+
+
 def test_under_a_pylops_solver():
     F = born(dtype="float64")
     data = F @ MODEL

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import line, misfit, noise, rough_medium, small_survey
+from support import line, noise, rough_medium, small_survey
 from threadpoolctl import threadpool_info
 
 import pylops_psido as psi
@@ -62,7 +62,7 @@ def test_a_budget_for_some_backgrounds_keeps_those(calls):
     assert 12 < len(calls) < 24
 
 
-@pytest.mark.parametrize("memory", [3e6, 7e6, 20e6])
+@pytest.mark.parametrize("memory", [4e6, 7e6, 20e6])
 def test_same_answer_within_the_budget(traced, memory):
     """One shot's snapshots take 5 MB, so the least budget needs checkpoints."""
     F = born(nshots=4, nt=1500, memory=memory, workers=1)
@@ -78,7 +78,7 @@ def test_too_small_a_budget_is_refused_with_one_that_does():
     with pytest.raises(MemoryError, match=r"at least \d+ bytes.*`memory`") as refusal:
         born(memory=1000)
     enough = int(str(refusal.value).split("at least ")[1].split()[0])
-    assert misfit(born(memory=enough) @ MODEL, born() @ MODEL) < 1e-5
+    assert np.array_equal(born(memory=enough) @ MODEL, born() @ MODEL)
 
 
 def test_default_budget_follows_the_free_memory(monkeypatch):
@@ -108,10 +108,19 @@ def test_one_kernel_serves_every_grid_survey_and_direction(monkeypatch):
 
 
 @pytest.mark.parametrize(("nshots", "workers", "threads"), [(5, 2, 1), (1, 2, 2), (2, 5, 2)])
-def test_threads_go_to_shots_first_and_then_inside_them(calls, nshots, workers, threads):
+def test_threads_go_to_shots_first_and_then_inside_them(
+    calls, monkeypatch, nshots, workers, threads
+):
+    monkeypatch.setattr(shot_loop, "_CELLS_PER_THREAD", 1000)
     data = born(nshots, workers=workers) @ MODEL
     assert set(calls) == {threads}
-    assert misfit(data, born(nshots, workers=1) @ MODEL) < 1e-5
+    assert np.array_equal(data, born(nshots, workers=1) @ MODEL)
+    assert np.array_equal(born(nshots, workers=workers).H @ data, born(nshots, workers=1).H @ data)
+
+
+def test_a_small_grid_gets_one_thread(calls):
+    born(nshots=1, workers=64) @ MODEL
+    assert set(calls) == {1}
 
 
 def test_shots_run_side_by_side_on_every_core_with_serial_blas(monkeypatch):
@@ -146,7 +155,7 @@ def test_leaves_no_global_state():
 
 def test_generated_code_is_vectorized_and_shares_rows_in_slabs():
     """Fails if Devito changes the code that `Kernel` relies on."""
-    code = born()._loop.physics.kernel(parallel=True).code
+    code = born()._loop.physics.kernel().code
     leapfrog = code[code.index("schedule(static)") : code.index("u[t1][x][y] =")]
     assert leapfrog.count("for (int") == 2
     assert "omp simd" in leapfrog

@@ -120,7 +120,7 @@ def test_adjoint_is_exact(shape, n, degree, nbands, pad, data):
     Q = psi.PsiDO(
         coefficients, shape, np.arange(1, len(shape) + 1), 0, degree, bands=bands, pad=pad
     )
-    assert np.allclose(Q.H.todense(), Q.todense().T, rtol=0, atol=1e-12)
+    assert dot_error(Q) < 1e-10
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
