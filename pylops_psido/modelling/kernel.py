@@ -156,8 +156,9 @@ class Kernel:
 
     def _compile(self, operator: Any) -> Any:
         compiler = operator._compiler
-        if "#pragma omp parallel" not in self.code:  # Devito links OpenMP in any case
-            compiler.ldflags = [flag for flag in compiler.ldflags if flag != "-fopenmp"]
+        # Devito decides on this flag by the compiler's name, whatever the code needs.
+        openmp = "-fopenmp" if "#pragma omp parallel" in self.code else "-fopenmp-simd"
+        compiler.ldflags = [flag for flag in compiler.ldflags if flag != "-fopenmp"] + [openmp]
         name = hashlib.sha1((operator._soname + self.code).encode()).hexdigest()
         try:
             compiler.jit_compile(name, self.code)

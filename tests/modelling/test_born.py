@@ -108,7 +108,7 @@ def test_without_a_compiler(tmp_path):
 
 def test_with_a_compiler_that_lacks_openmp(tmp_path):
     compiler = tmp_path / "cc"
-    compiler.write_text('#!/bin/sh\ncase "$*" in *openmp*) exit 1;; esac\nexec cc "$@"\n')
+    compiler.write_text('#!/bin/sh\ncase "$* " in *"-fopenmp "*) exit 1;; esac\nexec cc "$@"\n')
     compiler.chmod(0o755)
     (tmp_path / "all").write_bytes(pickle.dumps((born(), MODEL, born() @ MODEL)))
     result = run_python(
