@@ -16,6 +16,8 @@ from scipy.ndimage import gaussian_filter
 
 import pylops_psido as psi
 
+plt.rc("font", size=10)
+
 # %%
 # Split the model into a smooth background, which is known, and relative perturbations to find.
 
@@ -37,24 +39,25 @@ F = psi.Mute(survey, 1500.0, delay=0.12) @ psi.AcousticBorn(medium, survey, ("vp
 data = F @ truth
 
 # %%
-# Invert in twelve applications: two to probe, and ten iterations. Then let plain CGLS run until it
-# fits the data as well.
+# Invert in twelve applications, two to probe and ten to iterate. Give plain CGLS forty.
 
 P = psi.preconditioner(psi.Normal(F), show=True)
 result = psi.pcgls(F, data, P, niter=10, show=True)
-residual = result.cost[-1] / result.cost[0]
-plain = psi.pcgls(F, data, niter=80, rtol=residual, show=True)
+plain = psi.pcgls(F, data, niter=40, show=True)
 
-needed = len(plain.cost) - 1
-print(f"Applications to reach a residual of {residual:.1%}:")
-print(f"  12 with the preconditioner, probes included; {needed} without")
-print(f"It saved {2 * len(survey) * (needed - 12)} wave simulations, or {1 - 12 / needed:.0%}.")
+needed = 2 + np.flatnonzero(result.cost <= plain.cost[-1])[0]
+print(
+    f"Plain CGLS leaves a residual of {plain.cost[-1] / plain.cost[0]:.1%} after 40 applications."
+)
+print(f"The preconditioner gets there in {needed}, probes included,", end=" ")
+print(f"which saves {2 * len(survey) * (40 - needed)} of {2 * len(survey) * 40} wave simulations.")
+print(f"After 12 its residual is {result.cost[-1] / result.cost[0]:.1%}.")
 
 # %%
 # The migration is scaled to fit the data as well as it can, which is the first step of CGLS.
 
 migration = psi.pcgls(F, data, niter=1).x
-fig, axes = plt.subplot_mosaic("abcg;defg", figsize=(17, 5.4), layout="constrained")
+fig, axes = plt.subplot_mosaic("abcg;defg", figsize=(14, 4.3), layout="constrained")
 for column, (name, model) in enumerate(
     {"Truth": truth, "Migration": migration, "Inversion": result.x}.items()
 ):
@@ -65,7 +68,7 @@ psi.plotting.convergence(plain, axes["g"], label="CGLS")
 psi.plotting.convergence(result, axes["g"], probes=2, label="Preconditioned")
 
 if len(sys.argv) > 1:
-    fig.savefig(sys.argv[1], dpi=110)
+    fig.savefig(sys.argv[1], dpi=130)
     print(f"Wrote {sys.argv[1]}")
 else:
     plt.show()

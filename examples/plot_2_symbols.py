@@ -11,6 +11,8 @@ import numpy as np
 
 import pylops_psido as psi
 
+plt.rc("font", size=10)
+
 grid = psi.Medium(np.full((200, 100), 2000.0), spacing=10.0)
 
 

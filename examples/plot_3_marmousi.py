@@ -16,6 +16,8 @@ from scipy.ndimage import gaussian_filter
 
 import pylops_psido as psi
 
+plt.rc("font", size=10)
+
 earth = psi.datasets.marmousi2()
 vp, rho = earth.vp[120:420, :148], earth.rho[120:420, :148]
 medium = psi.Medium(1 / gaussian_filter(1 / vp, 8), spacing=20.0)

@@ -144,7 +144,7 @@ def convergence(
     ax = ax or plt.subplots(layout="constrained")[1]
     relative = np.concatenate([np.ones(integer("probes", probes, least=0)), cost / cost[0]])
     ax.semilogy(relative, **style)
-    ax.set(xlabel="Applications (modelling and migration)", ylabel="Relative residual")
+    ax.set(xlabel="Applications of F.H @ F", ylabel="Relative residual")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(True, which="both", alpha=0.3)
     if "label" in style:
