@@ -17,6 +17,7 @@ from scipy.ndimage import gaussian_filter
 import pylops_psido as psi
 
 plt.rc("font", size=10)
+demo = len(sys.argv) > 1  # given a file name, show progress and write the figure there
 
 # %%
 # Split the model into a smooth background, which is known, and relative perturbations to find.
@@ -41,9 +42,9 @@ data = F @ truth
 # %%
 # Invert in twelve applications, two to probe and ten to iterate. Give plain CGLS forty.
 
-P = psi.preconditioner(psi.Normal(F), show=True)
-result = psi.pcgls(F, data, P, niter=10, show=True)
-plain = psi.pcgls(F, data, niter=40, show=True)
+P = psi.preconditioner(psi.Normal(F), show=demo)
+result = psi.pcgls(F, data, P, niter=10, show=demo)
+plain = psi.pcgls(F, data, niter=40, show=demo)
 
 needed = 2 + np.flatnonzero(result.cost <= plain.cost[-1])[0]
 print(
@@ -67,7 +68,7 @@ for column, (name, model) in enumerate(
 psi.plotting.convergence(plain, axes["g"], label="CGLS")
 psi.plotting.convergence(result, axes["g"], probes=2, label="Preconditioned")
 
-if len(sys.argv) > 1:
+if demo:
     fig.savefig(sys.argv[1], dpi=130)
     print(f"Wrote {sys.argv[1]}")
 else:

@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
@@ -197,7 +198,8 @@ def symbol(
     colours = {} if values.min() >= 0 else _symmetric(values, None, "RdBu_r")
     mesh = ax.pcolormesh(angle, 1000 * length, values, shading="nearest", **colours | style)
     ax.set(theta_zero_location="S", title=title, xlabel="Angle from vertical; radius in rad/km")
-    ax.yaxis.set_major_locator(MaxNLocator(3))
+    ax.yaxis.set_major_locator(MaxNLocator(4, prune="upper"))
+    plt.setp(ax.get_yticklabels(), path_effects=[withStroke(linewidth=3, foreground="white")])
     if colorbar:
         ax.figure.colorbar(mesh, ax=ax, label="Symbol", shrink=0.7, pad=0.1)
     return ax

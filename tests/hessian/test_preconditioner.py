@@ -29,10 +29,10 @@ def inverse_error(N, P):
     return misfit(P @ (P.H @ (N @ x)), x)
 
 
-@pytest.mark.parametrize("shape", [(400,), (60, 70), (30, 32, 40)])
-def test_inverts_a_known_symbol(shape):
+@pytest.mark.parametrize("shape", [(400,), (60, 70), (16, 18, 40)])
+def test_inverts_a_known_symbol_that_stays_above_the_floor(shape):
     N = psi.Normal(psi.PsiDO.from_function(fading, shape, 10.0))
-    assert inverse_error(N, psi.preconditioner(N)) < 0.25
+    assert inverse_error(N, psi.preconditioner(N, floor=1e-3)) < 0.2
 
 
 @pytest.mark.parametrize("n", [2, 3])
