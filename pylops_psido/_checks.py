@@ -21,6 +21,8 @@ def warn(message: str) -> None:
 
 def finite_array(name: str, values: ArrayLike) -> NDArray:
     """Return `values` as an array of finite real numbers, without copying."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"`{name}` has masked values; fill them first")
     try:
         array = np.asarray(values)
     except ValueError as error:

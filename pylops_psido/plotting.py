@@ -196,7 +196,9 @@ def symbol(
     values = operator.symbol(x, length * np.array([np.sin(angle), np.cos(angle)]))
     values = values.reshape(operator.components, operator.components, *angle.shape)[block]
     colours = {} if values.min() >= 0 else _symmetric(values, None, "RdBu_r")
-    mesh = ax.pcolormesh(angle, 1000 * length, values, shading="nearest", **colours | style)
+    mesh = ax.pcolormesh(
+        angle, 1000 * length, values, shading="nearest", **_resolved(colours | style)
+    )
     ax.set(theta_zero_location="S", title=title, xlabel="Angle from vertical; radius in rad/km")
     ax.yaxis.set_major_locator(MaxNLocator(4, prune="upper"))
     plt.setp(ax.get_yticklabels(), path_effects=[withStroke(linewidth=3, foreground="white")])
@@ -211,6 +213,12 @@ def _symmetric(values: NDArray, clip: float | None, cmap: str) -> dict[str, Any]
     return {"vmin": -positive("clip", clip), "vmax": clip, "cmap": cmap}
 
 
+def _resolved(style: dict[str, Any]) -> dict[str, Any]:
+    """A norm replaces the colour limits; Matplotlib refuses both together."""
+    replaced = ("vmin", "vmax") if "norm" in style else ()
+    return {name: value for name, value in style.items() if name not in replaced}
+
+
 def _show(
     ax: Axes | None,
     field: NDArray,
@@ -220,7 +228,7 @@ def _show(
     colorbar: bool,
 ) -> Axes:
     ax = ax or plt.subplots(layout="constrained")[1]
-    picture = ax.imshow(field.T, extent=extent, **style)
+    picture = ax.imshow(field.T, extent=extent, **_resolved(style))
     if colorbar:
         # An inset follows the height of an image whose aspect is fixed.
         ax.figure.colorbar(picture, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=label)

@@ -61,3 +61,8 @@ def test_symbol_puts_flat_reflectors_at_the_bottom():
     )
     with pytest.raises(TypeError, match="polar"):
         psi.plotting.symbol(Q, (20, 20), plt.subplots()[1])
+
+
+def test_a_norm_replaces_the_default_limits():
+    ax = psi.plotting.image(noise((50, 41)), rough_medium(), norm=plt.Normalize(-1, 3))
+    assert ax.images[0].get_clim() == (-1, 3)

@@ -55,10 +55,10 @@ class Mute(LinearOperator):
         for source, spread, gather in shots:
             onset = self.delay + np.linalg.norm(spread.T - source, axis=1) / self.velocity
             gather[:] = self._ramp(survey.t - onset[:, None])
-        if not self.weights.any():
+        if self.weights.max() < 0.5:
             warn(
-                f"the mute removes all the data, which end at {survey.t[-1]:g} s; "
-                "`delay` is in s and `velocity` in m/s"
+                f"the mute removes most or all of the data, which end at {survey.t[-1]:g} s; "
+                "`delay` and `taper` are in s, and `velocity` in m/s"
             )
 
     def _ramp(self, lag: NDArray) -> NDArray:

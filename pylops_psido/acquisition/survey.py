@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import frozen_array, integer, number, positive
+from .._checks import frozen_array, integer, number, positive, warn
 
 # In ms this is the finest common sampling; in s it would leave no seismic band.
 _LONGEST_INTERVAL = 0.25
+# Not even the deepest water delays a record by so many seconds.
+_LATEST_START = 20.0
 
 
 class Survey:
@@ -81,6 +83,11 @@ class Survey:
             raise ValueError(
                 f"`wavcenter` is {self.wavcenter}, past the wavelet's "
                 f"{self.wavelet.shape[-1]} samples"
+            )
+        if self.t[-1] < -self.wavcenter * self.dt or self.t0 > _LATEST_START:
+            warn(
+                f"the record runs from {self.t0:g} to {self.t[-1]:g} s, before the shot or long "
+                "after it; `t0` may be in ms, but the unit is s"
             )
 
     @property

@@ -65,8 +65,10 @@ def _known_layout(operator: LinearOperator) -> Layout | None:
         parts = factors(operator)[1][::-1]
     elif isinstance(operator, _SumLinearOperator):
         parts = operator.args
+    elif isinstance(operator, pylops.Block):
+        parts = [operator.Op]
     else:
-        parts = operator.ops if isinstance(operator, pylops.VStack) else []
+        parts = operator.ops if isinstance(operator, pylops.VStack | pylops.HStack) else []
     return next(filter(None, map(_known_layout, parts)), None)
 
 

@@ -86,11 +86,13 @@ class Clock:
     """
 
     def __init__(self, survey: Survey, wavelet: NDArray, step: float, dtype: np.dtype) -> None:
-        highest = top_frequency(wavelet, survey.dt, tail=1e-7)
+        # A dead shot has no band of its own.
+        live = wavelet if wavelet.any() else survey.wavelet
+        highest = top_frequency(live, survey.dt, tail=1e-7)
         band = min(
             highest,
             # A cut-off or noisy wavelet has a faint tail up to Nyquist, not worth its memory.
-            1.5 * top_frequency(wavelet, survey.dt, tail=1e-4),
+            1.5 * top_frequency(live, survey.dt, tail=1e-4),
             1 / ((1 + _SOFT_STOP) * survey.dt),  # rejects the sampled wavelet's aliases
             1 / (np.pi * step * _ZERO),  # the grid carries nothing higher
         )

@@ -12,6 +12,8 @@ from .stencil import squared_wavenumber
 _PHASE_ERROR, _ENERGY_TAIL = 0.005, 0.01
 # More cells than this in the shortest wavelength point to a slip in units.
 _ABSURD_SAMPLING = 1000
+# So do more stations than this, all in one cell.
+_CROWD = 16
 
 
 def check_compatible(medium: Medium, survey: Survey, space_order: int) -> None:
@@ -27,7 +29,11 @@ def check_compatible(medium: Medium, survey: Survey, space_order: int) -> None:
     if medium.ndim != 2:
         raise ValueError(f"wave simulation is 2D only, but `medium` has shape {medium.shape}")
     _check_inside("sources", survey.sources, medium)
-    _check_inside("receivers", np.hstack(survey.receivers), medium)
+    receivers = np.hstack(survey.receivers)
+    _check_inside("receivers", receivers, medium)
+    stations = np.hstack([survey.sources, receivers])
+    if stations.shape[1] > _CROWD and (np.ptp(stations, axis=1) < medium.spacing).all():
+        warn("`sources` and `receivers` all lie within one cell; they may be in km, not m")
     _check_sampling(medium, survey, space_order)
 
 

@@ -56,10 +56,18 @@ def simulate(
     """
     order = check_order(space_order)
     check_compatible(medium, survey, order)
-    surroundings = surroundings or medium
-    if surroundings.shape != medium.shape:
-        raise ValueError(
-            f"`surroundings` has shape {surroundings.shape}, but `medium` has {medium.shape}"
-        )
+    surroundings = medium if surroundings is None else surroundings
+    _check_surroundings(surroundings, medium)
     physics = Acoustic(medium, surroundings, ("vp",), order, float_dtype(dtype))
     return ShotLoop(physics, survey, workers).simulate()
+
+
+def _check_surroundings(surroundings: Medium, medium: Medium) -> None:
+    if not isinstance(surroundings, Medium):
+        raise TypeError(f"`surroundings` must be a Medium, got {type(surroundings).__name__}")
+    if (surroundings.shape, surroundings.bounds) != (medium.shape, medium.bounds):
+        raise ValueError(f"`surroundings` must have the grid of `medium`: {surroundings}, {medium}")
+    # No density means 1, which suits a perturbation of 1 but not a density in kg/m³.
+    given = [each.rho for each in (medium, surroundings) if each.rho is not None]
+    if len(given) == 1 and given[0].min() > 2:
+        raise ValueError("`medium` and `surroundings` must both have `rho`, or neither")

@@ -116,7 +116,8 @@ class PsiDO(LinearOperator):
             returns a field or a number, or ``n`` rows of ``n`` of them. It must be real, and the
             same for opposite wavevectors.
         shape, spacing, order, degree, bands, pad, dtype
-            As for the class. Harmonics above `degree` are dropped.
+            As for the class. Harmonics above `degree` are dropped. The symbol is sampled in
+            directions about 1.5° apart, or 9° in 3D, so narrower features are not resolved.
 
         Returns
         -------

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from .._checks import finite_array
 from . import harmonics
 
-# Harmonics up to this far above the kept ones are dropped, and not aliased into them.
-_OVERSAMPLING = 16
+# The least degree of the quadrature, by number of axes: directions 1.5° apart in 2D, 9° in 3D.
+_RESOLUTION = {1: 0, 2: 238, 3: 38}
 
 
 def expand(
@@ -27,7 +27,7 @@ def expand(
     ndim = len(grid)
     axes = [step * np.arange(size) for size, step in zip(grid, spacing, strict=True)]
     position = tuple(np.meshgrid(*axes, indexing="ij"))
-    directions, weights = harmonics.quadrature(ndim, 2 * degree + _OVERSAMPLING)
+    directions, weights = harmonics.quadrature(ndim, max(4 * degree, _RESOLUTION[ndim]))
     projections = (weights * harmonics.harmonics(directions, degree)).T
 
     def sample(direction: NDArray, *wavenumber: float) -> NDArray:

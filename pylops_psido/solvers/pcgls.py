@@ -142,12 +142,8 @@ class PCGLS(Solver):
         show : bool, optional
             Print the residual.
         """
-        state = self._state
-        if not np.array_equal(x, state.x):
-            x = flat_vector("x", x, self.Op.dims).astype(self.y.dtype)
-            residuals = tuple(term.residual(x) for term in self._terms)
-            state = _State(x, residuals, state.cost, first_slope=state.first_slope)
-        state = self._turn(state)
+        self._adopt(x)
+        state = self._turn(self._state)
         self._state = state if state.stationary else self._advance(state)
         self.iiter = len(self._state.cost) - 1
         if show:
@@ -170,6 +166,7 @@ class PCGLS(Solver):
         hidden = not (show or self._show)
         with tqdm(desc="PCGLS", total=niter, initial=self.iiter, disable=hidden) as bar:
             try:
+                self._adopt(x)
                 while not (ended := self._reason_to_stop(niter)):
                     x = self.step(x)
                     if not self._state.stationary:
@@ -177,6 +174,7 @@ class PCGLS(Solver):
                         bar.set_postfix(residual=f"{relative:.2%}", refresh=False)
                         bar.update()
                         self.callback(x)
+                        self._adopt(x)
             except KeyboardInterrupt:
                 x, ended = self._state.x.copy(), "interrupted"
                 self.iiter = len(self._state.cost) - 1
@@ -205,6 +203,15 @@ class PCGLS(Solver):
         """
         self.run(self.setup(y, P, **options))
         return self.finalize()
+
+    def _adopt(self, x: NDArray) -> None:
+        """Restart from `x` if the caller or a callback has changed the model."""
+        state = self._state
+        if not np.array_equal(np.ravel(x), state.x):
+            x = flat_vector("x", x, self.Op.dims).astype(self.y.dtype)
+            residuals = tuple(term.residual(x) for term in self._terms)
+            cost = (*state.cost[:-1], norm(residuals[0]))
+            self._state = _State(x, residuals, cost, first_slope=state.first_slope)
 
     def _reason_to_stop(self, niter: int) -> Stop | None:
         state = self._state

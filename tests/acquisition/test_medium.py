@@ -36,6 +36,7 @@ def test_later_edits_do_not_reach_it():
         ({"vp": with_value(np.nan)}, r"`vp` holds NaN.*\(2, 3\)"),
         ({"vp": with_value(0)}, r"`vp` must be positive.*\(2, 3\)"),
         ({"vp": with_value(-999.25)}, "`vp` must be positive"),
+        ({"vp": np.ma.masked_equal(with_value(1e30), 1e30)}, "`vp` has masked values"),
         ({"rho": VP.T}, "`rho`.*shape of `vp`"),
         ({"rho": 0}, "`rho` must be positive"),
         ({"vs": 2500}, "`vs`.*below `vp`"),

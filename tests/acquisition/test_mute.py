@@ -34,5 +34,6 @@ def test_slips_are_named():
         psi.Mute(SURVEY, 1.5)
     with pytest.raises(ValueError, match="`taper` must not be negative"):
         psi.Mute(SURVEY, 1500, taper=-1)
-    with pytest.warns(UserWarning, match="removes all the data"):
-        psi.Mute(SURVEY, 1500, delay=300)
+    for milliseconds in ({"delay": 300}, {"taper": 50}):
+        with pytest.warns(UserWarning, match="removes most or all of the data"):
+            psi.Mute(SURVEY, 1500, **milliseconds)

@@ -71,3 +71,9 @@ def test_transposed_data_are_refused():
 def test_slips_are_named(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
         small_survey(**changes)
+
+
+@pytest.mark.parametrize("t0", [100, -100])
+def test_start_in_milliseconds_warns(t0):
+    with pytest.warns(UserWarning, match="`t0` may be in ms"):
+        small_survey(t0=t0)

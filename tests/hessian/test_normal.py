@@ -35,6 +35,7 @@ UNFUSED = {
     "filter": lambda B: pylops.FirstDerivative(B.dimsd) @ B,
     "fewer samples": lambda B: pylops.Identity(100, B.shape[0]) @ B,
     "stack": lambda B: pylops.VStack([B[0], 2 * B[1]]),
+    "block": lambda B: pylops.Block([[B[0]], [B[1]]]),
 }
 
 

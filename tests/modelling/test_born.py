@@ -74,7 +74,7 @@ def test_scales_with_the_model_and_the_wavelet(scale):
 
 
 def test_zero_gives_zero_and_a_dead_shot_is_silent():
-    F = born(small_survey(wavelet=np.outer([1, 0], pulse(12)["wavelet"])))
+    F = born(small_survey(wavelet=np.outer([1, 0], pulse(12)["wavelet"])), memory=5e6)
     assert not (F @ np.zeros(F.dims)).any()
     assert not (F.H @ np.zeros(F.dimsd)).any()
     assert [gather.any() for gather in F @ MODEL] == [True, False]
@@ -182,3 +182,22 @@ def test_bad_vectors():
         F.H @ np.full(F.dimsd, np.inf)
     with pytest.raises(TypeError, match="`model` must hold real"):
         F @ np.ones(F.dims, complex)
+
+
+def test_stations_in_kilometres_warn():
+    survey = small_survey()
+    with pytest.warns(UserWarning, match="may be in km"):
+        born(small_survey(sources=survey.sources / 1e3, receivers=survey.receivers[0] / 1e3))
+
+
+@pytest.mark.parametrize(
+    ("surroundings", "message"),
+    [
+        (np.ones((50, 41)), "must be a Medium"),
+        (rough_medium(spacing=5.0), "the grid of `medium`"),
+        (rough_medium(density=False), "both have `rho`"),
+    ],
+)
+def test_bad_surroundings(surroundings, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        psi.simulate(rough_medium(), small_survey(), surroundings=surroundings)

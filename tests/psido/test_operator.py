@@ -171,3 +171,10 @@ def test_slips_are_named(changes, message):
 def test_coefficients_must_match_the_basis():
     with pytest.raises(ValueError, match=r"need \(1, 5\) followed by at most \(8, 6\)"):
         psi.PsiDO(np.ones((1, 3, 8, 6)), (8, 6), 1.0)
+
+
+@pytest.mark.parametrize("half_width", [5, 10, 20])
+def test_a_sharp_wedge_keeps_its_mean(half_width):
+    cosine = np.cos(np.radians(half_width))
+    Q = psi.PsiDO.from_function(lambda x, k: abs(k[1]) > cosine, (4, 4), 1.0, degree=0)
+    assert Q.symbol((0, 0), (0.0, 1.0)) == pytest.approx(half_width / 90, abs=1 / 120)

@@ -185,3 +185,15 @@ def test_slips_are_named(changes, message):
     arguments = {"F": pylops.Identity((3, 4)), "d": np.ones((3, 4)), "niter": 2} | changes
     with pytest.raises((ValueError, TypeError, FloatingPointError), match=message):
         psi.pcgls(**arguments)
+
+
+def test_a_callbacks_last_edit_is_in_the_result():
+    result = psi.pcgls(operator(), DATA, niter=3, callback=lambda x: np.clip(x, 0, None, out=x))
+    assert result.x.min() == 0
+    assert result.cost[-1] == pytest.approx(np.linalg.norm(DATA - A @ result.x))
+
+
+def test_a_converged_solver_runs_again_from_another_model():
+    solver = psi.PCGLS(operator())
+    solver.run(solver.setup(DATA, niter=50))
+    assert misfit(solver.run(np.zeros(12), niter=100), least_squares(A, DATA)) < 1e-11
