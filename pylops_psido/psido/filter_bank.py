@@ -52,7 +52,7 @@ class FilterBank:
     def transform(self, fields: NDArray) -> NDArray:
         """Half spectra of fields on the trailing axes."""
         axes = range(-len(self.shape), 0)
-        return scipy.fft.rfftn(fields, self.padded, axes, workers=usable_cores())
+        return scipy.fft.rfftn(fields, self.padded, axes, workers=self._workers)
 
     def split(self, fields: NDArray) -> Iterator[NDArray]:
         """For each band, ``(nharmonics, n, *shape)`` pieces of ``(n, *shape)`` fields."""
@@ -75,18 +75,22 @@ class FilterBank:
 
     # Going axis by axis skips the padding and the columns that a band leaves empty.
     def _inverse(self, spectra: NDArray) -> NDArray:
-        workers = usable_cores()
+        workers = self._workers
         for axis in range(-len(self.shape), -1):
             spectra = scipy.fft.ifft(spectra, axis=axis, overwrite_x=True, workers=workers)
             spectra = np.split(spectra, [self.shape[axis]], axis)[0]
         return scipy.fft.irfft(spectra, self.padded[-1], workers=workers)[..., : self.shape[-1]]
 
     def _forward(self, fields: NDArray, columns: int) -> NDArray:
-        workers = usable_cores()
+        workers = self._workers
         spectra = scipy.fft.rfft(fields, self.padded[-1], workers=workers)[..., :columns]
         for axis in reversed(range(-len(self.shape), -1)):
             spectra = scipy.fft.fft(spectra, self.padded[axis], axis, workers=workers)
         return spectra
+
+    @cached_property
+    def _workers(self) -> int:
+        return usable_cores()
 
     @cached_property
     def _angular(self) -> NDArray:
