@@ -11,6 +11,7 @@ The model is by Versteeg (1994) and Martin, Wiley and Marfurt (2006), as modifie
 import matplotlib.pyplot as plt
 import numpy as np
 import pylops
+from matplotlib.colors import LogNorm
 from pylops.utils.wavelets import ricker
 from scipy.ndimage import gaussian_filter
 
@@ -83,8 +84,9 @@ P = invert(operator(("vp",), nshots=16), detail[0], ["δvp/vp"])
 _, axes = plt.subplots(
     1, 2, figsize=(11, 5), subplot_kw={"projection": "polar"}, layout="constrained"
 )
+scale = LogNorm(3, 100)
 for ax, depth in zip(axes, (700, 2400), strict=True):
-    psi.plotting.symbol(P, (3000, depth), ax, title=f"P at x = 3000 m, {depth} m deep")
+    psi.plotting.symbol(P, (3000, depth), ax, title=f"P at x = 3000 m, {depth} m deep", norm=scale)
 
 # %%
 # Velocity and density
