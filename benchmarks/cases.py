@@ -8,6 +8,7 @@ import pylops
 from numpy.typing import NDArray
 from pylops.utils.wavelets import ormsby, ricker
 from scipy.ndimage import gaussian_filter
+from scipy.signal.windows import tukey
 
 import pylops_psido as psi
 
@@ -51,15 +52,67 @@ def _case(
     return Case(F, truth, F @ truth)
 
 
+def _marmousi_window() -> psi.Medium:
+    whole, window = psi.datasets.marmousi2(), np.s_[120:420, :148]
+    return psi.Medium(whole.vp[window], 20.0, rho=whole.rho[window])
+
+
+def _fixed_spread(nshots: int, wavelet: NDArray, centre: int) -> psi.Survey:
+    sources = line(np.linspace(100, 5880, nshots), 20)
+    return psi.Survey(sources, line(np.arange(300) * 20.0, 20), 0.004, 801, wavelet, centre)
+
+
+def _trapezoid() -> tuple[NDArray, int]:
+    """The 2.5-5-15-20 Hz wavelet of Nammour and Symes at 4 ms, and its centre."""
+    wavelet, _, centre = ormsby(np.arange(151) * 0.004, (2.5, 5, 15, 20), taper=np.hanning)
+    return wavelet, centre
+
+
 def marmousi(components: int) -> Case:
     """A 6 km window of Marmousi2 under a fixed spread, at 8 Hz."""
-    whole, window = psi.datasets.marmousi2(), np.s_[120:420, :148]
-    model = psi.Medium(whole.vp[window], 20.0, rho=whole.rho[window])
+    model = _marmousi_window()
     wavelet, _, centre = ricker(np.arange(51) * 0.004, 8)
-    sources = line(np.linspace(100, 5880, 16 if components == 1 else 12), 20)
-    survey = psi.Survey(sources, line(np.arange(300) * 20.0, 20), 0.004, 801, wavelet, centre)
+    survey = _fixed_spread(16 if components == 1 else 12, wavelet, centre)
     background = psi.Medium(smooth_velocity(model), 20.0)
     return _case(model, background, survey, components, (14, 20), 0.15)
+
+
+def homogeneous() -> Case:
+    """Marmousi2's velocity and density detail in a 2000 m/s background, under 30 shots."""
+    model = _marmousi_window()
+    background = psi.Medium(np.full(model.shape, 2000.0), 20.0)
+    return _case(model, background, _fixed_spread(30, *_trapezoid()), 2, (14, 20), 0.15)
+
+
+def layered() -> Case:
+    """Nammour and Symes' velocity and density layers: one shot, and two depth traces to find."""
+    medium = psi.Medium(np.full((651, 171), 2000.0), 10.0, rho=np.full((651, 171), 2000.0))
+    offsets, z = np.arange(-2700, 2701, 20.0), np.arange(171) * 10.0
+    survey = psi.Survey([[3250.0], [40.0]], line(3250 + offsets, 40), 0.004, 751, *_trapezoid())
+    born = psi.AcousticBorn(medium, survey, ("vp", "rho"))
+    taper, ramp = tukey(offsets.size, 0.3), np.interp(z, (150, 300), (0, 1))
+    F = (
+        pylops.Diagonal(taper.astype(np.float32), dims=born.dimsd, axis=1, dtype="float32")
+        @ born
+        @ pylops.Sum(born.dims, axis=1, dtype="float32").H
+        @ pylops.Diagonal(ramp.astype(np.float32), dims=(2, z.size), dtype="float32")
+    )
+    below = z - np.array([[600], [1100]])
+    truth = (np.exp(-((below / 60) ** 2)) * np.cos(2 * np.pi * below / 110)).astype(np.float32)
+    return Case(F, truth, F @ truth)
+
+
+def prestack(vsvp: float | NDArray = 0.5) -> Case:
+    """PyLops' Aki-Richards angle gather, with an event in each of vp, vs and density."""
+    t = np.arange(400) * 0.004
+    wavelet = ricker(t[:41], 20)[0]
+    gather = pylops.avo.prestack.PrestackLinearModelling(
+        wavelet, np.linspace(0, 45, 16), vsvp=vsvp, nt0=t.size
+    )
+    F = gather @ pylops.Transpose((3, t.size), (1, 0))
+    late = t - np.array([[0.4], [0.8], [1.2]])
+    truth = 0.1 * np.exp(-((late / 0.03) ** 2)) * np.cos(2 * np.pi * 22 * late)
+    return Case(F, truth, F @ truth)
 
 
 def faulted(components: int) -> Case:

@@ -4,7 +4,15 @@ from importlib.metadata import version
 
 from . import datasets, plotting
 from .acquisition import Medium, Mute, Survey
-from .hessian import Normal, preconditioner
+from .hessian import (
+    Adjugate,
+    ApproximateInverse,
+    Normal,
+    cramer_inverse,
+    fit_symbol,
+    preconditioner,
+    scaling_inverse,
+)
 from .modelling import AcousticBorn, simulate
 from .psido import PsiDO
 from .solvers import PCGLS, Solution, pcgls
@@ -14,15 +22,20 @@ __version__ = version("pylops-psido")
 __all__ = [
     "PCGLS",
     "AcousticBorn",
+    "Adjugate",
+    "ApproximateInverse",
     "Medium",
     "Mute",
     "Normal",
     "PsiDO",
     "Solution",
     "Survey",
+    "cramer_inverse",
     "datasets",
+    "fit_symbol",
     "pcgls",
     "plotting",
     "preconditioner",
+    "scaling_inverse",
     "simulate",
 ]

@@ -87,6 +87,13 @@ def per_axis(name: str, values: ArrayLike, ndim: int) -> tuple[float, ...]:
     return tuple(float(value) for value in np.broadcast_to(array, ndim))
 
 
+def counts(name: str, values: Any, ndim: int, least: int) -> tuple[int, ...]:
+    """Expand one integer, or one for each axis, to a tuple of `ndim`."""
+    if np.shape(values) not in ((), (ndim,)):
+        raise ValueError(f"`{name}` must be one count, or one for each of {ndim} axes: {values}")
+    return tuple(integer(name, n, least) for n in np.broadcast_to(values, ndim))
+
+
 def grid_spacing(values: ArrayLike, ndim: int) -> tuple[float, ...]:
     """Expand `spacing` to one positive cell size for each axis."""
     return tuple(positive("spacing", value) for value in per_axis("spacing", values, ndim))
@@ -117,12 +124,15 @@ def real_operator(name: str, value: Any) -> LinearOperator:
     return aslinearoperator(value)
 
 
+def shapes_agree(a: tuple[int, ...], b: tuple[int, ...]) -> bool:
+    """Whether one shape is the other with axes merged, as in (ntraces, nt), but not reordered."""
+    coarse, fine = sorted((set(np.cumprod([1, *shape])) for shape in (a, b)), key=len)
+    return bool(np.prod(a) == np.prod(b)) and coarse <= fine
+
+
 def flat_vector(name: str, values: ArrayLike, dims: tuple[int, ...]) -> NDArray:
     """Flatten `values`, unless its shape contradicts an operator's `dims`."""
     array = finite_array(name, values)
-    shape, expected = (tuple(n for n in each if n != 1) for each in (array.shape, dims))
-    # Axes may be merged, as in (ntraces, nt), but not reordered.
-    coarse, fine = sorted((set(np.cumprod(shape)), set(np.cumprod(expected))), key=len)
-    if array.size != np.prod(dims) or not coarse <= fine:
+    if not shapes_agree(array.shape, dims):
         raise ValueError(f"`{name}` has shape {array.shape}, but the operator needs {tuple(dims)}")
     return array.ravel()

@@ -1,6 +1,7 @@
-"""Inner products that neither overflow nor lose digits in float32."""
+"""Linear algebra that neither overflows nor loses digits in float32."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,3 +16,19 @@ def dot(a: NDArray, b: NDArray) -> float:
 def norm(*arrays: NDArray) -> float:
     """The Euclidean norm of all the arrays together."""
     return math.sqrt(sum(dot(array, array) for array in arrays))
+
+
+def peak(array: NDArray) -> float:
+    """A size to divide `array` by: its largest magnitude, or 1 if it is zero."""
+    return float(np.abs(array).max()) or 1.0
+
+
+def matrix_function(matrices: NDArray, function: Callable[[NDArray], NDArray]) -> NDArray:
+    """Apply `function` to the eigenvalues of symmetric, non-negative matrices."""
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * function(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def inverse_root(matrices: NDArray) -> NDArray:
+    """The inverse square roots of symmetric, positive matrices."""
+    return matrix_function(matrices, lambda values: values**-0.5)

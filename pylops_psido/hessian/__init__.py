@@ -1,6 +1,18 @@
 """The normal operator and its approximate inverses."""
 
+from .adjugate import Adjugate
+from .fitting import fit_symbol
 from .normal import Normal
+from .one_shot import cramer_inverse, scaling_inverse
 from .preconditioner import preconditioner
+from .result import ApproximateInverse
 
-__all__ = ["Normal", "preconditioner"]
+__all__ = [
+    "Adjugate",
+    "ApproximateInverse",
+    "Normal",
+    "cramer_inverse",
+    "fit_symbol",
+    "preconditioner",
+    "scaling_inverse",
+]

@@ -7,23 +7,29 @@ from numpy.typing import NDArray
 from pylops import LinearOperator
 from tqdm.auto import tqdm
 
-from .._checks import finite_array, integer, positive, real_operator, warn
+from .._checks import finite_array, integer, positive, real_operator
+from .._layout import Layout, gridded_layout
+from .._linalg import inverse_root, matrix_function, peak
 from ..psido import PsiDO
 from ..psido.harmonics import check_degree
 from .phase_space import PhaseSpace
-from .structure import Layout, layout_of
 
 # The floor in places that nothing lights, as a share of that in the brightest place.
 _DARK_FLOOR = 0.01
+_DEGREE, _NBANDS, _FLOOR = 8, 11, 0.01
+# A small grid has no wavevector in some tiles.
+_TINY = float(np.finfo(np.float32).tiny)
+# Mixtures of parameters that the models lack are taken to have this share of their energy.
+_UNPROBED = 1e-3
 
 
 def preconditioner(
     N: LinearOperator,
     *,
     components: int | None = None,
-    degree: int = 8,
-    nbands: int = 11,
-    floor: float = 0.01,
+    degree: int = _DEGREE,
+    nbands: int = _NBANDS,
+    floor: float = _FLOOR,
     seed: int = 0,
     show: bool = False,
 ) -> PsiDO:
@@ -72,7 +78,7 @@ def preconditioner(
     True
     """
     N = real_operator("N", N)
-    layout = _checked_layout(N, components)
+    layout = gridded_layout(N, components)
     degree, nbands = check_degree(degree), integer("nbands", nbands, least=1)
     floor = positive("floor", floor)
     dtype = np.dtype(np.float32 if N.dtype == np.float32 else np.float64)
@@ -82,40 +88,54 @@ def preconditioner(
     # Unit diagonal blocks make the floor independent of each parameter's unit.
     scales = _equilibration(responses)
     responses *= np.expand_dims(np.outer(scales, scales), tuple(range(2, responses.ndim)))
+    tiles = PhaseSpace(responses, layout.cell, degree, nbands)
+    energy = tiles.covariance(noise[None, None]) + _TINY
 
-    tiles = PhaseSpace(responses, layout.spacing or (1.0,) * noise.ndim, degree, nbands)
-    energy = tiles.covariance(noise[None, None])
-    energy += np.finfo(np.float32).tiny  # a small grid has no wavevector in some tiles
+    def symbol_of(covariance: NDArray) -> NDArray:
+        return _floored(matrix_function(covariance / energy, np.sqrt), floor)
 
-    def symbol_of(squared: NDArray) -> NDArray:
-        return _floored(_matrix_function(squared / energy, np.sqrt), floor)
+    factor = _inverse_factor(tiles, responses, symbol_of)
+    return tiles.operator(scales[:, None] * factor, layout.dims, dtype)
 
+
+def preconditioner_from_products(
+    models: NDArray, images: NDArray, scales: NDArray, layout: Layout, dtype: np.dtype
+) -> PsiDO:
+    """The like of `preconditioner`, from ``(nsamples, n, *grid)`` models and their images under N.
+
+    `scales` are factors for both sides of N that make its components comparable.
+    """
+    per_component = np.expand_dims(scales, tuple(range(1, models.ndim - 1)))
+    models, images = models / per_component, images * per_component
+    sizes = np.expand_dims([peak(model) for model in models], tuple(range(1, models.ndim)))
+    models, images = models / sizes, images / sizes
+    gain = peak(images)
+    tiles = PhaseSpace(models, layout.cell, _DEGREE, _NBANDS)
+    probed = tiles.covariance(models)
+    trace = np.trace(probed, axis1=-2, axis2=-1)[..., None, None]
+    probed += (_UNPROBED * trace + _TINY) * np.eye(layout.components)
+    root, whiten = matrix_function(probed, np.sqrt), inverse_root(probed)
+
+    def symbol_of(covariance: NDArray) -> NDArray:
+        # The one non-negative A for which A probed A is the images' covariance.
+        symbol = whiten @ matrix_function(root @ covariance @ root, np.sqrt) @ whiten
+        return _floored(symbol, _FLOOR)
+
+    factor = _inverse_factor(tiles, images / gain, symbol_of)
+    return tiles.operator(scales[:, None] * factor / np.sqrt(gain), layout.dims, dtype)
+
+
+def _inverse_factor(
+    tiles: PhaseSpace, images: NDArray, symbol_of: Callable[[NDArray], NDArray]
+) -> NDArray:
+    """The inverse root of the symbol that `symbol_of` finds from the covariance of `images`."""
     # Strong dips and depths leak into the tiles of their weak neighbours. So measure again after
     # the first estimate has evened them out.
-    rough = symbol_of(tiles.covariance(responses))
-    P = tiles.operator(_matrix_function(rough, _inverse_root), layout.dims, np.dtype(np.float32))
-    evened = [P.matvec(P.rmatvec(each.astype(np.float32).ravel())) for each in responses]
-    symbol = symbol_of(rough @ tiles.covariance(np.reshape(evened, responses.shape)) @ rough)
-    factor = scales[:, None] * _matrix_function(symbol, _inverse_root)
-    return tiles.operator(factor, layout.dims, dtype)
-
-
-def _checked_layout(N: LinearOperator, components: int | None) -> Layout:
-    if N.shape[0] != N.shape[1]:
-        raise ValueError(f"`N` must be square, but has shape {N.shape}; pass Normal(F), not F")
-    layout = layout_of(N, components)
-    if len(layout.grid) > 3:
-        raise ValueError(
-            f"`N` has dims {layout.dims}, but the grid must have one to three axes; "
-            "if the first counts parameters, pass `components`"
-        )
-    guessed = components is None and layout.components == 1 and layout.spacing is None
-    if guessed and len(layout.dims) > 1 and 1 < layout.dims[0] <= 3:
-        warn(
-            f"dims {layout.dims} are taken as one parameter on a {len(layout.dims)}D grid; "
-            f"if the first axis counts parameters, pass components={layout.dims[0]}"
-        )
-    return layout
+    rough = symbol_of(tiles.covariance(images))
+    P = tiles.operator(inverse_root(rough), images.shape[1:], np.dtype(np.float32))
+    evened = [P.matvec(P.rmatvec(each.astype(np.float32).ravel())) for each in images]
+    covariance = rough @ tiles.covariance(np.reshape(evened, images.shape)) @ rough
+    return inverse_root(symbol_of(covariance))
 
 
 def _probe(N: LinearOperator, noise: NDArray, components: int, show: bool) -> NDArray:
@@ -140,13 +160,3 @@ def _floored(symbol: NDArray, floor: float) -> NDArray:
     strongest = np.linalg.eigvalsh(symbol)[..., -1].max(axis=(0, 1))
     level = floor * (strongest + _DARK_FLOOR * strongest.max())
     return symbol + level[..., None, None] * np.eye(symbol.shape[-1])
-
-
-def _matrix_function(matrices: NDArray, function: Callable[[NDArray], NDArray]) -> NDArray:
-    """Apply `function` to the eigenvalues of symmetric, non-negative matrices."""
-    values, vectors = np.linalg.eigh(matrices)
-    return (vectors * function(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
-
-
-def _inverse_root(values: NDArray) -> NDArray:
-    return values**-0.5

@@ -1,5 +1,6 @@
 """The pseudodifferential operator."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
@@ -7,16 +8,32 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from pylops import LinearOperator
 
-from .._checks import finite_array, float_dtype, grid_spacing, integer, number, working_dtype
+from .. import _storage
+from .._checks import (
+    counts,
+    finite_array,
+    float_dtype,
+    grid_spacing,
+    integer,
+    number,
+    real_operator,
+    shapes_agree,
+    working_dtype,
+)
+from .._layout import layout_of
+from .._linalg import peak
 from . import harmonics, splines
 from .filter_bank import FilterBank, radial_bands
 from .sampling import expand
+
+_FORMAT_VERSION = 1
 
 
 class PsiDO(LinearOperator):
     r"""A filter that varies with position, dip and wavenumber.
 
-    `from_function` builds one from a formula for its symbol.
+    `from_function` builds one from a formula for its symbol, and `fit_symbol` from examples of
+    what it should do.
 
     Parameters
     ----------
@@ -81,10 +98,12 @@ class PsiDO(LinearOperator):
         self.order = number("order", order)
         self.degree = harmonics.check_degree(degree)
         self.bands = _check_bands(bands)
-        self.pad = self.grid if pad is None else _check_pad(pad, len(self.grid))
+        self.pad = self.grid if pad is None else counts("pad", pad, len(self.grid), least=0)
         values = finite_array("coefficients", coefficients)
         self.coefficients = values.astype(working_dtype(values))
         self._check_coefficients()
+        # The inverse of a determinant can be too small for float32, though its products are not.
+        self._exponent = math.frexp(peak(self.coefficients))[1]
 
         matrix = self.coefficients.shape[: -len(self.grid) - 2]
         self.components = matrix[0] if matrix else 1
@@ -180,6 +199,66 @@ class PsiDO(LinearOperator):
         angular = harmonics.harmonics(wavevector / length, self.degree)
         return np.tensordot(local, radial[:, None] * angular, axes=2)
 
+    def save(self, path: _storage.PathLike) -> None:
+        """Write the operator to a file that `load` reads, in this release and every later one.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file, by convention ``*.npz``. One that exists is replaced only once the new one
+            is complete.
+        """
+        header = {
+            "shape": self.grid,
+            "spacing": self.spacing,
+            "order": self.order,
+            "degree": self.degree,
+            "bands": self.bands,
+            "pad": self.pad,
+            "dtype": self.dtype.name,
+            "dims": [int(n) for n in self.dims],
+        }
+        _storage.save(path, "PsiDO", _FORMAT_VERSION, header, {"coefficients": self.coefficients})
+
+    @classmethod
+    def load(cls, path: _storage.PathLike, F: LinearOperator | None = None) -> Self:
+        """Read an operator that `save` wrote. Nothing in the file is executed.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file.
+        F : pylops.LinearOperator, optional
+            The operator that it will be used with, or its `Normal`. A file made for another shape
+            or cell size is then refused.
+
+        Returns
+        -------
+        PsiDO
+        """
+
+        def build(header: dict[str, Any], arrays: dict[str, NDArray]) -> Any:
+            names = ("shape", "spacing", "order", "degree", "bands", "pad", "dtype")
+            operator = cls(arrays["coefficients"], **{name: header[name] for name in names})
+            operator.dims = operator.dimsd = tuple(header["dims"])
+            return operator
+
+        operator = _storage.load(path, "PsiDO", _FORMAT_VERSION, build)
+        if F is not None:
+            layout = layout_of(real_operator("F", F))
+            if not shapes_agree(operator.dims, layout.dims):
+                raise ValueError(
+                    f"{path} is for another grid: its dims are {operator.dims}, not {layout.dims}"
+                )
+            # Cells of size 1 stand for a size that was not known.
+            known = all(each and set(each) != {1} for each in (operator.spacing, layout.spacing))
+            if known and not np.allclose(operator.spacing, layout.spacing or (), atol=0):
+                raise ValueError(
+                    f"{path} is for another grid: its cells measure {operator.spacing} m, "
+                    f"not {layout.spacing}"
+                )
+        return operator
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_banks": {}}
 
@@ -188,12 +267,12 @@ class PsiDO(LinearOperator):
         result = np.zeros_like(fields)
         for weights, pieces in zip(self._weights(bank.dtype), bank.split(fields), strict=True):
             result += np.einsum("ijh...,hj...->i...", weights, pieces)
-        return result.ravel()
+        return np.ldexp(result, self._exponent).ravel()
 
     def _rmatvec(self, x: NDArray) -> NDArray:
         fields, bank = self._prepare(x)
         pieces = (np.einsum("ijh...,i...->hj...", c, fields) for c in self._weights(bank.dtype))
-        return bank.join(pieces, self.components).ravel()
+        return np.ldexp(bank.join(pieces, self.components), self._exponent).ravel()
 
     def _prepare(self, x: NDArray) -> tuple[NDArray, FilterBank]:
         dtype = working_dtype(finite_array("x", x))
@@ -204,15 +283,16 @@ class PsiDO(LinearOperator):
         return x.reshape(self.components, *self.grid).astype(dtype, copy=False), self._banks[dtype]
 
     def _weights(self, dtype: np.dtype) -> Iterator[NDArray]:
-        """For each band, its ``(n, n, nharmonics, *grid)`` coefficients in every cell."""
+        """For each band, its ``(n, n, nharmonics, *grid)`` weights over ``2**_exponent``."""
         ndim, n = len(self.grid), self.components
         terms = self.coefficients.reshape(n, n, *self.coefficients.shape[-ndim - 2 :])
         bases = [
-            None if m in (1, size) else splines.basis(m, size).astype(dtype)
+            None if m in (1, size) else splines.basis(m, size, dtype)
             for m, size in zip(terms.shape[-ndim:], self.grid, strict=True)
         ]
         for band in range(len(self.bands)):
-            yield splines.along_axes(bases, terms[:, :, band].astype(dtype, copy=False))
+            normalized = np.ldexp(terms[:, :, band], -self._exponent)
+            yield splines.along_axes(bases, normalized.astype(dtype, copy=False))
 
     def _check_coefficients(self) -> None:
         ndim, shape = len(self.grid), self.coefficients.shape
@@ -243,7 +323,19 @@ def _check_bands(bands: ArrayLike | None) -> tuple[float, ...]:
     return tuple(float(centre) for centre in centres)
 
 
-def _check_pad(pad: Any, ndim: int) -> tuple[int, ...]:
-    if np.shape(pad) not in ((), (ndim,)):
-        raise ValueError(f"`pad` must be one count of cells, or one for each of {ndim} axes: {pad}")
-    return tuple(integer("pad", n, least=0) for n in np.broadcast_to(pad, ndim))
+def on_bank(
+    bank: FilterBank, coefficients: NDArray, dims: tuple[int, ...], dtype: DTypeLike
+) -> PsiDO:
+    """The operator that weighs a bank's pieces by ``(n, n, ...)`` coefficients, on `dims`."""
+    operator = PsiDO(
+        coefficients if len(coefficients) > 1 else coefficients[0, 0],
+        bank.shape,
+        bank.spacing,
+        bank.order,
+        bank.degree,
+        bands=bank.bands,
+        pad=bank.pad,
+        dtype=dtype,
+    )
+    operator.dims = operator.dimsd = dims
+    return operator

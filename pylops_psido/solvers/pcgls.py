@@ -13,7 +13,7 @@ from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
 from tqdm.auto import tqdm
 
-from .._checks import flat_vector, integer, non_negative, real_operator, working_dtype
+from .._checks import flat_vector, integer, non_negative, real_operator, shapes_agree, working_dtype
 from .._linalg import dot, norm
 from .objective import Term, penalties
 from .result import Solution, Stop
@@ -116,7 +116,7 @@ class PCGLS(Solver):
         self.niter = None if niter is None else integer("niter", niter, least=0)
         self._rtol, self._tol = non_negative("rtol", rtol), non_negative("tol", tol)
         self._P = Identity(size) if P is None else real_operator("P", P)
-        if self._P.shape[0] != size:
+        if not shapes_agree(self._P.dimsd, self.Op.dims):
             raise ValueError(f"`P` yields {self._P.dimsd}, but `F` takes {self.Op.dims}")
         self._terms = [
             Term(self.Op, 1.0, self.y),

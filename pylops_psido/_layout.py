@@ -6,9 +6,7 @@ PyLops does not export their classes. All uses of its internals are in this file
 import math
 from dataclasses import dataclass
 
-import numpy as np
 import pylops
-from numpy.typing import NDArray
 from pylops import LinearOperator
 from pylops.linearoperator import (
     _ProductLinearOperator,
@@ -16,8 +14,7 @@ from pylops.linearoperator import (
     _SumLinearOperator,
 )
 
-from .._checks import integer
-from ..acquisition import Mute
+from ._checks import integer, warn
 
 
 @dataclass(frozen=True)
@@ -36,6 +33,11 @@ class Layout:
             return self.dims
         return self.dims[1:] or (self.dims[0] // self.components,)
 
+    @property
+    def cell(self) -> tuple[float, ...]:
+        """The spacing, with cells of size 1 if it is not known."""
+        return self.spacing or (1.0,) * len(self.grid)
+
 
 def layout_of(operator: LinearOperator, components: int | None = None) -> Layout:
     """The layout of the operator's input: from `components`, our own operators, and `dims`."""
@@ -49,12 +51,37 @@ def layout_of(operator: LinearOperator, components: int | None = None) -> Layout
     components = integer("components", components, least=1)
     if components > 1 and dims[0] != components and (dims[1:] or dims[0] % components):
         raise ValueError(
-            f"`components` is {components}, so the operator's dims must start with it; got {dims}"
+            f"`components` is {components}, so the operator's dims must start with it; got {dims}. "
+            "Reorder the model's axes with pylops.Transpose"
         )
     layout = Layout(dims, components, None)
     return (
         Layout(dims, components, known.spacing) if known and known.grid == layout.grid else layout
     )
+
+
+def square_layout(N: LinearOperator, components: int | None) -> Layout:
+    """The layout of a normal operator."""
+    if N.shape[0] != N.shape[1]:
+        raise ValueError(f"`N` must be square, but has shape {N.shape}; pass Normal(F), not F")
+    return layout_of(N, components)
+
+
+def gridded_layout(N: LinearOperator, components: int | None) -> Layout:
+    """The layout of a normal operator whose symbol is to be estimated."""
+    layout = square_layout(N, components)
+    if len(layout.grid) > 3:
+        raise ValueError(
+            f"`N` has dims {layout.dims}, but the grid must have one to three axes; "
+            "if the first counts parameters, pass `components`"
+        )
+    guessed = components is None and layout.components == 1 and layout.spacing is None
+    if guessed and len(layout.dims) > 1 and 1 < layout.dims[0] <= 3:
+        warn(
+            f"dims {layout.dims} are taken as one parameter on a {len(layout.dims)}D grid; "
+            f"if the first axis counts parameters, pass components={layout.dims[0]}"
+        )
+    return layout
 
 
 def _known_layout(operator: LinearOperator) -> Layout | None:
@@ -81,15 +108,3 @@ def factors(operator: LinearOperator) -> tuple[float, list[LinearOperator]]:
         scale, parts = factors(operator.args[0])
         return scale * float(operator.args[1]), parts
     return 1.0, [operator]
-
-
-def diagonal_of(parts: list[LinearOperator], dtype: np.dtype) -> NDArray | None:
-    """The diagonal of a product, if every factor is known to be diagonal and real."""
-    if not all(type(part) in (pylops.Diagonal, pylops.Identity, Mute) for part in parts):
-        return None
-    if any(part.shape[0] != part.shape[1] for part in parts):
-        return None
-    diagonal = np.ones(parts[0].shape[0], dtype)
-    for part in parts:
-        diagonal = part.matvec(diagonal)
-    return None if np.iscomplexobj(diagonal) else diagonal.astype(dtype, copy=False)

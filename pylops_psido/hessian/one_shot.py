@@ -1,0 +1,265 @@
+"""Approximate inversion without iterations: pseudodifferential scaling, and Cramer's rule."""
+
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pylops import LinearOperator
+from tqdm.auto import tqdm
+
+from .._checks import flat_vector, real_operator, warn, working_dtype
+from .._layout import Layout, gridded_layout
+from .._linalg import inverse_root, norm, peak
+from ..psido import PsiDO
+from ..psido.operator import on_bank
+from .adjugate import Adjugate, wide_product
+from .preconditioner import preconditioner_from_products
+from .regression import fit
+from .result import ApproximateInverse
+from .symbol_space import FitOptions
+
+# The damped rule's weight on the size of the answer, as a share of N's typical gain.
+_ANSWER_WEIGHT = 0.03
+# Mixtures of parameters with less than this share of the image's energy are boosted no further.
+_WEAKEST_MIXTURE = 1e-9
+_POOR_MISFIT = 0.25
+
+
+def scaling_inverse(
+    N: LinearOperator, b: ArrayLike, *, components: int | None = None, **options: Any
+) -> ApproximateInverse:
+    r"""Correct the amplitudes of a migrated image, for one application of `N`.
+
+    Parameters
+    ----------
+    N : pylops.LinearOperator
+        A `Normal`, or any symmetric, non-negative operator that acts nearly locally on the grid
+        ``N.dims``, of one to three axes with depth or time last.
+    b : array_like
+        The migrated image ``F.H @ d``.
+    components : int, optional
+        Number of parameters, if `N` does not tell. They share one scaling and stay mixed;
+        `cramer_inverse` separates them.
+    **options
+        ``degree``, ``nbands``, ``nodes``, ``order``, ``nonnegative``, ``damp`` and ``floor``, as
+        for `fit_symbol`. Here ``damp`` is 0.1, because no scaling inverts `N` exactly, and
+        ``floor`` is 3e-4, because ``N @ b`` spans a wide range. Raise both for noisy data.
+
+    Returns
+    -------
+    ApproximateInverse
+        With the model `x`. A poor fit of the scaling warns.
+
+    Notes
+    -----
+    It fits :math:`c` so that :math:`c\,N b \approx b`. Pseudodifferential operators nearly commute,
+    so :math:`x = c\,b` has :math:`N x \approx b`. See :doc:`/one_shot`, and Nammour, *Approximate
+    inverse scattering using pseudodifferential scaling*.
+
+    Examples
+    --------
+    >>> F = psi.PsiDO.from_function(lambda x, k: (2 - x[1]) * (1 + k[1] ** 2), (90, 90), 0.01)
+    >>> m = np.random.default_rng(0).standard_normal(F.dims)
+    >>> quick = psi.scaling_inverse(psi.Normal(F), F.H @ (F @ m))
+    >>> quick.applications, bool(np.corrcoef(quick.x.ravel(), m.ravel())[0, 1] > 0.98)
+    (1, True)
+    """
+    N = real_operator("N", N)
+    return _Problem(N, b, gridded_layout(N, components), options).solve(None, direct=True)
+
+
+def cramer_inverse(
+    N: LinearOperator,
+    b: ArrayLike,
+    *,
+    damped: bool = True,
+    components: int | None = None,
+    show: bool = False,
+    **options: Any,
+) -> ApproximateInverse:
+    r"""Separate the parameters of a migrated image and correct their amplitudes.
+
+    Parameters
+    ----------
+    N : pylops.LinearOperator
+        As for `scaling_inverse`, with the parameters along the first axis.
+    b : array_like
+        The migrated image ``F.H @ d``.
+    damped : bool, optional
+        False gives the published method: two applications of `N` for two parameters, and six
+        for three. It fails where the range of scattering angles is narrow. The default takes one
+        application more, and falls back on a plain scaling in such places.
+    components : int, optional
+        Number of parameters, if `N` does not tell.
+    show : bool, optional
+        Show a progress bar.
+    **options
+        As for `scaling_inverse`.
+
+    Returns
+    -------
+    ApproximateInverse
+        With the model `x` and the stages on the way. A poor fit of the scalings warns.
+
+    Notes
+    -----
+    With :math:`a = \mathrm{Adj}(N)\,b \approx \det(N)\,m`, the published method fits
+    :math:`c\,N a \approx b` and returns :math:`c\,a`. The damped one fits
+    :math:`c_1 N a + c_2 N b \approx b`, with a small penalty on its answer :math:`c_1 a + c_2 b`.
+    See :doc:`/one_shot`, and Nammour and Symes, *Multiparameter inversion: Cramer's rule for
+    pseudodifferential operators*.
+
+    Examples
+    --------
+    >>> F = psi.PsiDO.from_function(lambda x, k: [[2 - x[0], 1], [1, 2]], (500,), 0.001)
+    >>> m = np.random.default_rng(0).standard_normal(F.dims)
+    >>> quick = psi.cramer_inverse(psi.Normal(F), F.H @ (F @ m))
+    >>> quick.applications, bool(np.linalg.norm(quick.x - m) < 0.1 * np.linalg.norm(m))
+    (3, True)
+    """
+    N = real_operator("N", N)
+    layout = gridded_layout(N, components)
+    problem = _Problem(N, b, layout, options)
+    if layout.components == 1:
+        warn(
+            "`N` has one component, so there is nothing to separate and this is `scaling_inverse`; "
+            "if the model holds several parameters, pass `components`"
+        )
+        return problem.solve(None, direct=True)
+    return problem.solve(Adjugate(N, layout.components), direct=bool(damped), show=show)
+
+
+class _Problem:
+    """``N x = b``, in float64 outside N, with the components of b balanced."""
+
+    def __init__(
+        self, N: LinearOperator, b: ArrayLike, layout: Layout, options: dict[str, Any]
+    ) -> None:
+        known = [field.name for field in fields(FitOptions)[1:]]
+        if unknown := options.keys() - known:
+            raise TypeError(f"unknown keyword `{min(unknown)}`; the fit takes {', '.join(known)}")
+        self._N, self._layout, self._options = N, layout, FitOptions(layout.grid, **options)
+        image = flat_vector("b", b, layout.dims)
+        self._dtype = working_dtype(image)
+        self._b = image.astype(np.float64).reshape(layout.components, *layout.grid)
+        # Weights that make the result independent of each parameter's unit.
+        sizes = np.array([norm(component / peak(self._b)) for component in self._b])
+        self._balance = np.divide(sizes.max(), sizes, out=np.ones_like(sizes), where=sizes > 0)
+
+    def solve(
+        self, adjugate: Adjugate | None, direct: bool, show: bool = False
+    ) -> ApproximateInverse:
+        """Fit x as a scaling of ``adjugate @ b`` if that is given, plus one of b if `direct`."""
+        b, n, dims = self._b, self._layout.components, self._layout.dims
+        total = (adjugate.applications + 1 if adjugate else 0) + direct
+        with tqdm(desc="Applying N", total=total, disable=not show) as bar:
+            N = _Recorder(self._N, b.shape, bar)
+            guesses, weights = [], []
+            if adjugate:
+                guesses.append(Adjugate(N, n) @ b)
+                weights.append(np.eye(n))
+            if direct:
+                weights.append(np.diag(self._balance**2))
+                guesses.append(_mix(weights[-1], b))
+            images = [N @ guess for guess in guesses]
+
+        space, coefficients = fit(*self._rows(guesses, images), self._layout.cell, self._options)
+
+        def scaling(matrix: NDArray, term: int) -> PsiDO:
+            return on_bank(
+                space.bank, np.multiply.outer(matrix, coefficients[term]), dims, self._dtype
+            )
+
+        def combine(terms: list[NDArray]) -> NDArray:
+            parts = (scaling(np.eye(n), i).matvec(term.ravel()) for i, term in enumerate(terms))
+            return np.reshape(sum(parts), b.shape)
+
+        balance = np.diag(self._balance) / peak(b)
+        misfit = norm(_mix(balance, combine(images) - b)) / (norm(_mix(balance, b)) or 1)
+        if misfit > _POOR_MISFIT:
+            warn(_advice(misfit, undamped=not direct))
+
+        first, *second = (scaling(matrix, term) for term, matrix in enumerate(weights))
+        damping = second[0] if second else None
+        return ApproximateInverse(
+            x=combine(guesses).astype(self._dtype).reshape(dims),
+            operator=_CramerOperator(first, adjugate, damping) if adjugate else first,
+            scaling=first,
+            damping=damping,
+            applications=len(N.models),
+            misfit=misfit,
+            migrated=b.reshape(dims),
+            separated=guesses[0].reshape(dims) if adjugate else None,
+            remigrated=images[0].reshape(dims),
+            _make_preconditioner=partial(
+                preconditioner_from_products,
+                np.array(N.models),
+                np.array(N.images),
+                self._balance,
+                self._layout,
+                self._dtype,
+            ),
+        )
+
+    def _rows(self, guesses: list[NDArray], images: list[NDArray]) -> tuple[NDArray, NDArray]:
+        """The inputs and targets of the fit."""
+        weight = np.diag(self._balance)
+        if len(guesses) == 1:
+            return _mix(weight, images[0])[None], _mix(weight, self._b)
+        # Only the weak mixtures of parameters tell the two terms apart, so let all count alike.
+        balanced = _mix(weight, self._b / peak(self._b)).reshape(len(weight), -1)
+        covariance = balanced @ balanced.T
+        floor = _WEAKEST_MIXTURE * (np.trace(covariance) or 1)
+        weight = inverse_root(covariance + floor * np.eye(len(weight))) @ weight
+        fitted = np.array([_mix(weight, image) for image in images])
+        answers = np.array([_mix(np.diag(1 / self._balance), guess) for guess in guesses])
+        answers *= _ANSWER_WEIGHT * norm(fitted[1]) / (norm(answers[1]) or 1)
+        targets = _mix(weight, self._b)
+        return np.concatenate([fitted, answers], axis=1), np.concatenate([targets, 0 * targets])
+
+
+def _mix(matrix: NDArray, model: NDArray) -> NDArray:
+    return np.tensordot(matrix, model, 1)
+
+
+def _advice(misfit: float, undamped: bool) -> str:
+    first = "Try damped=True, which copes with narrow scattering angles. " if undamped else ""
+    return (
+        f"the scaling fits poorly (misfit {misfit:.2f}), so `x` is unreliable. {first}"
+        "Smooth the background, mute direct and diving waves, and taper the model near the "
+        "stations; raise `degree`, `nbands` or `nodes`; or iterate with `pcgls`"
+    )
+
+
+class _Recorder(LinearOperator):
+    """N in float64, keeping every model that it is applied to, and its image."""
+
+    def __init__(self, N: LinearOperator, dims: tuple[int, ...], bar: tqdm) -> None:
+        self._N, self._bar = N, bar
+        self.models: list[NDArray] = []
+        self.images: list[NDArray] = []
+        super().__init__(dtype=np.float64, dims=dims, dimsd=dims)
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        image = wide_product(self._N.matvec, x, self._N.dtype)
+        self.models.append(x.reshape(self.dims))
+        self.images.append(image.reshape(self.dims))
+        self._bar.update()
+        return image
+
+
+class _CramerOperator(LinearOperator):
+    """``scaling @ adjugate + damping``, with float64 between the factors."""
+
+    def __init__(self, scaling: PsiDO, adjugate: Adjugate, damping: PsiDO | None) -> None:
+        self._whole = scaling @ adjugate + damping if damping else scaling @ adjugate
+        self.components, self.spacing = adjugate.components, adjugate.spacing
+        super().__init__(dtype=scaling.dtype, dims=scaling.dims, dimsd=scaling.dims, name="Cramer")
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        return self._whole.matvec(x.astype(np.float64)).astype(working_dtype(x))
+
+    def _rmatvec(self, x: NDArray) -> NDArray:
+        return self._whole.rmatvec(x.astype(np.float64)).astype(working_dtype(x))

@@ -1,0 +1,89 @@
+"""The space in which a symbol is fitted: splines × harmonics × bands, sized from an image."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import counts, integer, non_negative, number, positive
+from ..psido import splines
+from ..psido.filter_bank import FilterBank
+from ..psido.harmonics import check_degree
+from ..psido.spectrum import Spectrum
+
+# Dominant wavelengths between spline nodes. Illumination changes fastest with depth.
+_LATERAL_INTERVAL, _DEPTH_INTERVAL = 4.0, 2.0
+# The share of the energy that lies beyond the outermost band, on either side.
+_TAIL = 1e-3
+# Images are smooth sideways, so this many traces in a wavelength pin the symbol down.
+_TRACES = 3
+
+
+@dataclass
+class FitOptions:
+    """The keywords of `fit_symbol`, with the defaults of the one-shot inverses."""
+
+    grid: tuple[int, ...]
+    degree: int = 4
+    nbands: int = 7
+    nodes: ArrayLike | None = None
+    order: float = 0
+    nonnegative: bool = False
+    damp: float = 0.1
+    floor: float = 3e-4
+
+    def __post_init__(self) -> None:
+        self.degree = check_degree(self.degree)
+        self.nbands = integer("nbands", self.nbands, least=1)
+        self.order, self.damp = number("order", self.order), non_negative("damp", self.damp)
+        self.floor = positive("floor", self.floor)
+        if self.nodes is not None:
+            self.nodes = counts("nodes", self.nodes, len(self.grid), least=1)
+
+
+class SymbolSpace:
+    """Symbols smooth enough for `images` to determine, and the cells in which they are fitted."""
+
+    def __init__(self, images: NDArray, spacing: tuple[float, ...], options: FitOptions) -> None:
+        grid, spectrum = options.grid, Spectrum(images, spacing)
+        lowest, highest = np.sqrt(spectrum.quantiles((_TAIL, 1 - _TAIL)))
+        bands = np.unique(np.linspace(lowest, highest, options.nbands) ** 2)
+        self.bank = FilterBank(
+            grid,
+            spacing,
+            options.order,
+            options.degree,
+            tuple(bands.tolist()) if len(bands) > 1 else (0.0,),
+            spectrum.pad,
+            images.dtype,
+        )
+        intervals = spectrum.wavelengths * [*[_LATERAL_INTERVAL] * (len(grid) - 1), _DEPTH_INTERVAL]
+        default = np.ceil(grid / intervals).astype(int) + 3
+        self.nodes = tuple(np.minimum(grid, default if options.nodes is None else options.nodes))
+
+        spans = np.minimum(spectrum.wavelengths, np.divide(grid, self.nodes))
+        strides = [*(max(1, math.floor(span / _TRACES)) for span in spans[:-1]), 1]
+        slices = [slice(stride // 2, None, stride) for stride in strides]
+        self._cells: Any = (..., *slices)
+        self._bases = [
+            splines.basis(count, size, images.dtype)[cells]
+            for count, size, cells in zip(self.nodes, grid, slices, strict=True)
+        ]
+
+    def sample(self, fields: NDArray) -> NDArray:
+        """The cells of `fields` that take part in the fit."""
+        return fields[self._cells]
+
+    def split(self, field: NDArray) -> NDArray:
+        """The ``(nbands, nharmonics, *cells)`` pieces of a field."""
+        return np.array([self.sample(band[:, 0]).copy() for band in self.bank.split(field[None])])
+
+    def expand(self, coefficients: NDArray) -> NDArray:
+        """From the nodes to the cells, on the trailing axes."""
+        return splines.along_axes(self._bases, coefficients)
+
+    def gather(self, fields: NDArray) -> NDArray:
+        """The adjoint of `expand`."""
+        return splines.along_axes([basis.T for basis in self._bases], fields)

@@ -1,0 +1,37 @@
+"""The wavenumbers that fields hold, from which the bases of a symbol are sized."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .filter_bank import FilterBank
+
+# Smooth symbols have short kernels: this many wavelengths of zeros stop them wrapping round.
+_PAD = 4
+
+
+class Spectrum:
+    """The energy of `fields` against the length of the wavevector."""
+
+    def __init__(self, fields: NDArray, spacing: tuple[float, ...]) -> None:
+        self._grid, self._spacing = fields.shape[-len(spacing) :], np.array(spacing)
+        bank = FilterBank(self._grid, spacing, 0, 0, (0.0,), (0,) * len(spacing), fields.dtype)
+        self._length = np.linalg.norm(bank.wavevectors(), axis=0).ravel()
+        energy = np.abs(bank.transform(fields)) ** 2
+        self._energy = energy.reshape(-1, self._length.size).sum(axis=0)
+        self._dominant = self.quantiles(0.5)
+
+    def quantiles(self, shares: ArrayLike) -> NDArray:
+        """The wavenumbers below which lie the given shares of the energy; never zero."""
+        weights = self._energy if self._energy.any() else np.ones_like(self._energy)
+        found = np.quantile(self._length, np.array(shares), weights=weights, method="inverted_cdf")
+        return np.maximum(found, 2 * np.pi / np.multiply(self._grid, self._spacing).max())
+
+    @property
+    def wavelengths(self) -> NDArray:
+        """The dominant wavelength in cells, along each axis."""
+        return 2 * np.pi / self._dominant / self._spacing
+
+    @property
+    def pad(self) -> tuple[int, ...]:
+        """Zeros to append to each axis."""
+        return tuple(np.minimum(self._grid, np.ceil(_PAD * self.wavelengths)).astype(int).tolist())
