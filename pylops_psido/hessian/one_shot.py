@@ -205,19 +205,24 @@ class _Problem:
 
     def _rows(self, guesses: list[NDArray], images: list[NDArray]) -> tuple[NDArray, NDArray]:
         """The inputs and targets of the fit."""
-        weight = np.diag(self._balance)
-        if len(guesses) == 1:
-            return _mix(weight, images[0])[None], _mix(weight, self._b)
+        b, *images = (_mix(np.diag(self._balance), each) for each in (self._b, *images))
+        if len(images) == 1:
+            return np.array(images), b
         # Only the weak mixtures of parameters tell the two terms apart, so let all count alike.
-        balanced = _mix(weight, self._b / peak(self._b)).reshape(len(weight), -1)
-        covariance = balanced @ balanced.T
-        floor = _WEAKEST_MIXTURE * (np.trace(covariance) or 1)
-        weight = inverse_root(covariance + floor * np.eye(len(weight))) @ weight
-        fitted = np.array([_mix(weight, image) for image in images])
+        # A mixture that b lacks must not magnify the adjugate's errors, so they are counted in.
+        whiten = _whitening(b, images[0])
+        targets = _mix(whiten, b)
         answers = np.array([_mix(np.diag(1 / self._balance), guess) for guess in guesses])
-        answers *= _ANSWER_WEIGHT * norm(fitted[1]) / (norm(answers[1]) or 1)
-        targets = _mix(weight, self._b)
-        return np.concatenate([fitted, answers], axis=1), np.concatenate([targets, 0 * targets])
+        if b.any():
+            answers *= _ANSWER_WEIGHT * norm(images[1]) / norm(b) * norm(targets) / norm(b)
+        inputs = np.concatenate([[_mix(whiten, image) for image in images], answers], axis=1)
+        return inputs, np.concatenate([targets, np.zeros_like(targets)])
+
+
+def _whitening(*models: NDArray) -> NDArray:
+    """The matrix that evens out the mixtures of components in these models, taken together."""
+    rows = np.hstack([(model / (norm(model) or 1)).reshape(len(model), -1) for model in models])
+    return inverse_root(rows @ rows.T + _WEAKEST_MIXTURE * np.eye(len(rows)))
 
 
 def _mix(matrix: NDArray, model: NDArray) -> NDArray:
