@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 
 def dot(a: NDArray, b: NDArray) -> float:
@@ -21,6 +21,12 @@ def norm(*arrays: NDArray) -> float:
 def peak(array: NDArray) -> float:
     """A size to divide `array` by: its largest magnitude, or 1 if it is zero."""
     return float(np.abs(array).max()) or 1.0
+
+
+def leading(factors: ArrayLike, array: NDArray) -> NDArray:
+    """`factors`, shaped to multiply `array` along its first axes."""
+    factors = np.asarray(factors, float)
+    return factors.reshape(factors.shape + (1,) * (array.ndim - factors.ndim))
 
 
 def matrix_function(matrices: NDArray, function: Callable[[NDArray], NDArray]) -> NDArray:

@@ -5,7 +5,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import finite_array, grid_spacing, working_dtype
 from ..psido import PsiDO
-from ..psido.operator import on_bank
 from .regression import fit
 from .symbol_space import FitOptions
 
@@ -16,7 +15,7 @@ def fit_symbol(
     spacing: ArrayLike = 1.0,
     *,
     degree: int = FitOptions.degree,
-    nbands: int = FitOptions.nbands,
+    nbands: int | None = None,
     nodes: ArrayLike | None = None,
     order: float = 0,
     nonnegative: bool = False,
@@ -35,7 +34,8 @@ def fit_symbol(
     degree : int, optional
         The highest angular harmonic. With 0, and one band, the scaling does not depend on dip.
     nbands : int, optional
-        Number of radial bands. They span the spectrum of `v`.
+        Number of radial bands, which span the spectrum of `v`. By default up to seven, and fewer
+        if it is narrow.
     nodes : int or tuple of int, optional
         Number of cubic B-splines along each axis; 1 is a constant. By default they are two
         dominant wavelengths of `v` apart in depth, and four sideways.
@@ -78,8 +78,8 @@ def fit_symbol(
         )
     grid = inputs.shape[1:]
     options = FitOptions(grid, degree, nbands, nodes, order, nonnegative, damp, floor)
-    space, coefficients = fit(inputs[None], targets, grid_spacing(spacing, len(grid)), options)
-    return on_bank(space.bank, coefficients[None], grid, working_dtype(inputs))
+    scalings = fit(inputs[None], targets, grid_spacing(spacing, len(grid)), options)
+    return scalings.operator(0, np.eye(1), grid, working_dtype(inputs))
 
 
 def _fields(name: str, values: ArrayLike) -> NDArray:

@@ -11,20 +11,17 @@ from tqdm.auto import tqdm
 
 from .._checks import flat_vector, real_operator, warn, working_dtype
 from .._layout import Layout, gridded_layout
-from .._linalg import inverse_root, norm, peak
+from .._linalg import leading, norm, peak
 from ..psido import PsiDO
-from ..psido.operator import on_bank
 from .adjugate import Adjugate, wide_product
 from .preconditioner import preconditioner_from_products
-from .regression import fit
+from .regression import Scalings, fit
 from .result import ApproximateInverse
 from .symbol_space import FitOptions
 
 # The damped rule's weight on the size of the answer, as a share of N's typical gain.
 _ANSWER_WEIGHT = 0.03
-# Mixtures of parameters with less than this share of the image's energy are boosted no further.
-_WEAKEST_MIXTURE = 1e-9
-_POOR_MISFIT = 0.25
+_POOR_MISFIT, _PERFECT_MISFIT = 0.25, 0.01
 
 
 def scaling_inverse(
@@ -145,8 +142,9 @@ class _Problem:
         self._dtype = working_dtype(image)
         self._b = image.astype(np.float64).reshape(layout.components, *layout.grid)
         # Weights that make the result independent of each parameter's unit.
-        sizes = np.array([norm(component / peak(self._b)) for component in self._b])
+        sizes = np.array([norm(component) for component in self._b / peak(self._b)])
         self._balance = np.divide(sizes.max(), sizes, out=np.ones_like(sizes), where=sizes > 0)
+        self._weight = leading(self._balance, self._b)
 
     def solve(
         self, adjugate: Adjugate | None, direct: bool, show: bool = False
@@ -156,37 +154,28 @@ class _Problem:
         total = (adjugate.applications + 1 if adjugate else 0) + direct
         with tqdm(desc="Applying N", total=total, disable=not show) as bar:
             N = _Recorder(self._N, b.shape, bar)
-            guesses, weights = [], []
+            guesses, mixings = [], []
             if adjugate:
                 guesses.append(Adjugate(N, n) @ b)
-                weights.append(np.eye(n))
+                mixings.append(np.eye(n))
             if direct:
-                weights.append(np.diag(self._balance**2))
-                guesses.append(_mix(weights[-1], b))
-            images = [N @ guess for guess in guesses]
+                guesses.append(self._weight**2 * b)
+                mixings.append(np.diag(self._balance**2))
+            images = np.array([N @ guess for guess in guesses])
 
-        space, coefficients = fit(*self._rows(guesses, images), self._layout.cell, self._options)
-
-        def scaling(matrix: NDArray, term: int) -> PsiDO:
-            return on_bank(
-                space.bank, np.multiply.outer(matrix, coefficients[term]), dims, self._dtype
-            )
-
-        def combine(terms: list[NDArray]) -> NDArray:
-            parts = (scaling(np.eye(n), i).matvec(term.ravel()) for i, term in enumerate(terms))
-            return np.reshape(sum(parts), b.shape)
-
-        balance = np.diag(self._balance) / peak(b)
-        misfit = norm(_mix(balance, combine(images) - b)) / (norm(_mix(balance, b)) or 1)
+        fitted, misfit = self._fit(images[:1])
+        if len(images) > 1:
+            fitted, misfit = self._fit_damped(np.array(guesses), images, misfit)
         if misfit > _POOR_MISFIT:
             warn(_advice(misfit, undamped=not direct))
 
-        first, *second = (scaling(matrix, term) for term, matrix in enumerate(weights))
-        damping = second[0] if second else None
+        scaling, *rest = (fitted.operator(*term, dims, self._dtype) for term in enumerate(mixings))
+        damping = rest[0] if rest else None
+        products = np.array(N.models), np.array(N.images)
         return ApproximateInverse(
-            x=combine(guesses).astype(self._dtype).reshape(dims),
-            operator=_CramerOperator(first, adjugate, damping) if adjugate else first,
-            scaling=first,
+            x=fitted.apply(np.array(guesses)).astype(self._dtype).reshape(dims),
+            operator=_CramerOperator(scaling, adjugate, damping) if adjugate else scaling,
+            scaling=scaling,
             damping=damping,
             applications=len(N.models),
             misfit=misfit,
@@ -194,39 +183,30 @@ class _Problem:
             separated=guesses[0].reshape(dims) if adjugate else None,
             remigrated=images[0].reshape(dims),
             _make_preconditioner=partial(
-                preconditioner_from_products,
-                np.array(N.models),
-                np.array(N.images),
-                self._balance,
-                self._layout,
-                self._dtype,
+                preconditioner_from_products, *products, self._balance, self._layout, self._dtype
             ),
         )
 
-    def _rows(self, guesses: list[NDArray], images: list[NDArray]) -> tuple[NDArray, NDArray]:
-        """The inputs and targets of the fit."""
-        b, *images = (_mix(np.diag(self._balance), each) for each in (self._b, *images))
-        if len(images) == 1:
-            return np.array(images), b
-        # Only the weak mixtures of parameters tell the two terms apart, so let all count alike.
-        # A mixture that b lacks must not magnify the adjugate's errors, so they are counted in.
-        whiten = _whitening(b, images[0])
-        targets = _mix(whiten, b)
-        answers = np.array([_mix(np.diag(1 / self._balance), guess) for guess in guesses])
-        if b.any():
-            answers *= _ANSWER_WEIGHT * norm(images[1]) / norm(b) * norm(targets) / norm(b)
-        inputs = np.concatenate([[_mix(whiten, image) for image in images], answers], axis=1)
-        return inputs, np.concatenate([targets, np.zeros_like(targets)])
+    def _fit(self, images: NDArray) -> tuple[Scalings, float]:
+        weight = self._weight
+        fitted = fit(weight * images, weight * self._b, self._layout.cell, self._options)
+        return fitted, self._misfit(fitted, images)
 
+    def _fit_damped(
+        self, guesses: NDArray, images: NDArray, undamped_misfit: float
+    ) -> tuple[Scalings, float]:
+        """Further rows ask for a small answer, in the units that N's typical gain gives it."""
+        b, balanced = self._weight * self._b, self._weight * images
+        answers = _ANSWER_WEIGHT * norm(balanced[1]) / (norm(b) or 1) * guesses / self._weight
+        inputs, targets = np.hstack([balanced, answers]), np.concatenate([b, np.zeros_like(b)])
+        # Only the adjugate separates, so the better it does alone, the less the other term may add.
+        reluctance = max(1, _POOR_MISFIT / max(undamped_misfit, _PERFECT_MISFIT))
+        fitted = fit(inputs, targets, self._layout.cell, self._options, (1, reluctance))
+        return fitted, self._misfit(fitted, images)
 
-def _whitening(*models: NDArray) -> NDArray:
-    """The matrix that evens out the mixtures of components in these models, taken together."""
-    rows = np.hstack([(model / (norm(model) or 1)).reshape(len(model), -1) for model in models])
-    return inverse_root(rows @ rows.T + _WEAKEST_MIXTURE * np.eye(len(rows)))
-
-
-def _mix(matrix: NDArray, model: NDArray) -> NDArray:
-    return np.tensordot(matrix, model, 1)
+    def _misfit(self, fitted: Scalings, images: NDArray) -> float:
+        error = self._weight * (fitted.apply(images) - self._b)
+        return norm(error) / (norm(self._weight * self._b) or 1)
 
 
 def _advice(misfit: float, undamped: bool) -> str:

@@ -9,7 +9,7 @@ from tqdm.auto import tqdm
 
 from .._checks import finite_array, integer, positive, real_operator
 from .._layout import Layout, gridded_layout
-from .._linalg import inverse_root, matrix_function, peak
+from .._linalg import inverse_root, leading, matrix_function, peak
 from ..psido import PsiDO
 from ..psido.harmonics import check_degree
 from .phase_space import PhaseSpace
@@ -87,7 +87,7 @@ def preconditioner(
     responses = _probe(N, noise, layout.components, show)
     # Unit diagonal blocks make the floor independent of each parameter's unit.
     scales = _equilibration(responses)
-    responses *= np.expand_dims(np.outer(scales, scales), tuple(range(2, responses.ndim)))
+    responses *= leading(np.outer(scales, scales), responses)
     tiles = PhaseSpace(responses, layout.cell, degree, nbands)
     energy = tiles.covariance(noise[None, None]) + _TINY
 
@@ -105,9 +105,9 @@ def preconditioner_from_products(
 
     `scales` are factors for both sides of N that make its components comparable.
     """
-    per_component = np.expand_dims(scales, tuple(range(1, models.ndim - 1)))
+    per_component = leading(scales, models[0])
     models, images = models / per_component, images * per_component
-    sizes = np.expand_dims([peak(model) for model in models], tuple(range(1, models.ndim)))
+    sizes = leading([peak(model) for model in models], models)
     models, images = models / sizes, images / sizes
     gain = peak(images)
     tiles = PhaseSpace(models, layout.cell, _DEGREE, _NBANDS)

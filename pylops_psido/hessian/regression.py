@@ -1,36 +1,69 @@
 """The least-squares problem for the coefficients of scalings, and its two solvers."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator, cg
 from threadpoolctl import threadpool_limits
 
-from .._linalg import dot, peak
+from .._linalg import dot, leading, peak
+from ..psido import PsiDO
+from ..psido.filter_bank import FilterBank
+from ..psido.operator import on_bank
 from ..psido.squares import Squares
 from .symbol_space import FitOptions, SymbolSpace
 
-# The gradient's fall at which a fit has converged, and the iterations that it may take.
-_TOLERANCE = 1e-4
-_ITERATIONS = 100
+# The gradient's fall at which a fit has converged, and the most iterations that it may take.
+_TOLERANCE, _MOST_ITERATIONS = 1e-6, 300
+
+
+@dataclass(frozen=True)
+class Scalings:
+    """Fitted scalings: float64 coefficients ``(nscalings, nbands, nharmonics, *nodes)``."""
+
+    bank: FilterBank
+    coefficients: NDArray
+
+    def operator(
+        self, term: int, matrix: NDArray, dims: tuple[int, ...], dtype: DTypeLike
+    ) -> PsiDO:
+        """One of the scalings, times a constant n × n matrix."""
+        return on_bank(self.bank, np.multiply.outer(matrix, self.coefficients[term]), dims, dtype)
+
+    def apply(self, inputs: NDArray) -> NDArray:
+        """The sum of the scalings, each applied to its own rows of `inputs`."""
+        total = np.zeros(inputs.shape[1:])
+        for term, rows in enumerate(inputs):
+            scaling = self.operator(term, np.eye(1), self.bank.shape, float)
+            total += [scaling @ row for row in rows]
+        return total
 
 
 def fit(
-    inputs: NDArray, targets: NDArray, spacing: tuple[float, ...], options: FitOptions
-) -> tuple[SymbolSpace, NDArray]:
+    inputs: NDArray,
+    targets: NDArray,
+    spacing: tuple[float, ...],
+    options: FitOptions,
+    reluctance: ArrayLike = 1.0,
+) -> Scalings:
     """Find scalings for which ``sum(c[s] @ inputs[s, r] for s) ≈ targets[r]`` in every row r.
 
-    Returns their space and their float64 coefficients, ``(s, nbands, nharmonics, *nodes)``.
+    `reluctance` multiplies the damping, for each scaling.
     """
     gains, size = np.array([peak(each) for each in inputs]), peak(targets)
     inputs = np.array([each / gain for each, gain in zip(inputs, gains, strict=True)], np.float32)
     targets = (targets / size).astype(np.float32)
     space = SymbolSpace(targets, spacing, options)
-    problem = Regression(space, inputs, targets, options)
+    problem = Regression(
+        space, inputs, targets, np.multiply(options.damp, reluctance), options.floor
+    )
     # The matrices are small, and the idle threads of NumPy's and SciPy's BLAS get in the way.
     with threadpool_limits(1, "blas"):
         solution = NonNegative(problem).solve() if options.nonnegative else problem.solve()
-    return space, solution * np.expand_dims(size / gains, tuple(range(1, solution.ndim)))
+    return Scalings(space.bank, leading(size / gains, solution) * solution)
 
 
 class Regression:
@@ -41,7 +74,7 @@ class Regression:
     """
 
     def __init__(
-        self, space: SymbolSpace, inputs: NDArray, targets: NDArray, options: FitOptions
+        self, space: SymbolSpace, inputs: NDArray, targets: NDArray, damp: ArrayLike, floor: float
     ) -> None:
         self.space, self.targets = space, space.sample(targets)
         # Filtered once: the iterations then take no FFT.
@@ -49,10 +82,10 @@ class Regression:
         self.shape = (len(inputs), *self._pieces[0].shape[:2], *space.nodes)
         energy = np.array([space.gather((each[:, :1] ** 2).sum(axis=2)) for each in self._pieces])
         means = [np.full_like(each, each.sum(axis=0).mean() or 1) for each in energy]
-        self.penalty = options.damp**2 * energy.astype(float) + options.floor**2 * np.array(
-            means, float
-        )
+        self.penalty = leading(damp, energy) ** 2 * energy + floor**2 * np.array(means, float)
         self.curvature = energy + self.penalty
+        # Damping bounds the condition number, and with it the iterations needed.
+        self.iterations = math.ceil(10 / max(np.min(damp), 10 / _MOST_ITERATIONS))
 
     def forward(self, coefficients: NDArray) -> NDArray:
         """The rows that these coefficients predict."""
@@ -84,7 +117,7 @@ class Regression:
 
         right = (scale * self.adjoint(self.targets)).ravel()
         hessian = LinearOperator((right.size,) * 2, product, dtype=float)
-        solution, _ = cg(hessian, right, rtol=_TOLERANCE, maxiter=_ITERATIONS)
+        solution, _ = cg(hessian, right, rtol=_TOLERANCE, maxiter=self.iterations)
         return scale * solution.reshape(self.shape)
 
 
@@ -97,13 +130,16 @@ class NonNegative:
     def __init__(self, problem: Regression) -> None:
         self._problem, space = problem, problem.space
         self._squares = Squares(len(space.nodes), space.bank.degree)
-        # Start from the ratio of local sizes, the same in every band and direction.
-        wanted = space.gather((problem.targets**2).sum(axis=0))
-        given = problem.curvature.sum(axis=1, keepdims=True)
-        level = np.sqrt((wanted + _TOLERANCE**2 * (wanted.mean() or 1)) / given) / len(given)
+        # The linear fit is already small in unlit places, where L-BFGS would be slow to get.
+        linear = np.moveaxis(problem.solve(), 2, -1)
+        curvature = np.moveaxis(problem.curvature, 2, -1)
+        # A root of zero could never move.
+        linear[..., :1] = np.maximum(
+            linear[..., :1], 0.5 * np.linalg.norm(linear, axis=-1, keepdims=True)
+        )
         # In these units the objective curves about equally along every root.
-        self._scale = np.moveaxis(level * problem.curvature, 2, -1) ** -0.5
-        start = np.moveaxis(np.sqrt(level), 2, -1) * self._squares.start / self._scale
+        self._scale = (linear[..., :1] * curvature + np.finfo(float).tiny) ** -0.5
+        start = self._squares.roots_near(linear) / self._scale
         self._shape, self.start = start.shape, start.ravel()
 
     def objective(self, vector: NDArray) -> tuple[float, NDArray]:
@@ -114,9 +150,7 @@ class NonNegative:
 
     def solve(self) -> NDArray:
         """The coefficients at a minimum, by L-BFGS."""
-        if not self._problem.targets.any():
-            return np.zeros(self._problem.shape)
-        limits = {"maxiter": 2 * _ITERATIONS, "ftol": 0, "gtol": 0, "maxcor": 5}
+        limits = {"maxiter": self._problem.iterations, "ftol": 0, "gtol": 0, "maxcor": 5}
         found = minimize(self.objective, self.start, jac=True, method="L-BFGS-B", options=limits)
         return self._coefficients(found.x)
 

@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks import counts, integer, non_negative, number, positive
 from ..psido import splines
 from ..psido.filter_bank import FilterBank
-from ..psido.harmonics import check_degree
+from ..psido.harmonics import check_degree, count
 from ..psido.spectrum import Spectrum
 
 # Dominant wavelengths between spline nodes. Illumination changes fastest with depth.
 _LATERAL_INTERVAL, _DEPTH_INTERVAL = 4.0, 2.0
 # The share of the energy that lies beyond the outermost band, on either side.
 _TAIL = 1e-3
-# Images are smooth sideways, so this many traces in a wavelength pin the symbol down.
-_TRACES = 3
+# In √k, as a share of the dominant one. Narrower bands ring for longer than a spline lasts.
+_BAND_INTERVAL, _MOST_BANDS = 0.1, 7
+# Beyond this many values in a field's pieces, traces are skipped, down to so many a wavelength.
+# Images are smooth sideways, so the rest still pin the symbol down.
+_MOST_VALUES, _FEWEST_TRACES = 2**25, 3
 
 
 @dataclass
@@ -27,7 +30,7 @@ class FitOptions:
 
     grid: tuple[int, ...]
     degree: int = 4
-    nbands: int = 7
+    nbands: int | None = None
     nodes: ArrayLike | None = None
     order: float = 0
     nonnegative: bool = False
@@ -36,7 +39,8 @@ class FitOptions:
 
     def __post_init__(self) -> None:
         self.degree = check_degree(self.degree)
-        self.nbands = integer("nbands", self.nbands, least=1)
+        if self.nbands is not None:
+            self.nbands = integer("nbands", self.nbands, least=1)
         self.order, self.damp = number("order", self.order), non_negative("damp", self.damp)
         self.floor = positive("floor", self.floor)
         if self.nodes is not None:
@@ -48,8 +52,10 @@ class SymbolSpace:
 
     def __init__(self, images: NDArray, spacing: tuple[float, ...], options: FitOptions) -> None:
         grid, spectrum = options.grid, Spectrum(images, spacing)
-        lowest, highest = np.sqrt(spectrum.quantiles((_TAIL, 1 - _TAIL)))
-        bands = np.unique(np.linspace(lowest, highest, options.nbands) ** 2)
+        lowest, dominant, highest = np.sqrt(spectrum.quantiles((_TAIL, 0.5, 1 - _TAIL)))
+        resolved = 1 + round((highest - lowest) / dominant / _BAND_INTERVAL)
+        nbands = options.nbands or min(resolved, _MOST_BANDS)
+        bands = np.unique(np.linspace(lowest, highest, nbands) ** 2)
         self.bank = FilterBank(
             grid,
             spacing,
@@ -63,13 +69,15 @@ class SymbolSpace:
         default = np.ceil(grid / intervals).astype(int) + 3
         self.nodes = tuple(np.minimum(grid, default if options.nodes is None else options.nodes))
 
-        spans = np.minimum(spectrum.wavelengths, np.divide(grid, self.nodes))
-        strides = [*(max(1, math.floor(span / _TRACES)) for span in spans[:-1]), 1]
+        excess = math.prod(grid) * len(bands) * count(len(grid), options.degree) / _MOST_VALUES
+        wanted = math.ceil(excess ** (1 / max(1, len(grid) - 1)))
+        spans = np.minimum(spectrum.wavelengths, np.divide(grid, self.nodes))[:-1]
+        strides = [*np.clip(spans // _FEWEST_TRACES, 1, wanted).astype(int), 1]
         slices = [slice(stride // 2, None, stride) for stride in strides]
         self._cells: Any = (..., *slices)
         self._bases = [
-            splines.basis(count, size, images.dtype)[cells]
-            for count, size, cells in zip(self.nodes, grid, slices, strict=True)
+            splines.basis(nodes, size, images.dtype)[cells]
+            for nodes, size, cells in zip(self.nodes, grid, slices, strict=True)
         ]
 
     def sample(self, fields: NDArray) -> NDArray:

@@ -18,7 +18,8 @@ class Squares:
 
     def __init__(self, ndim: int, degree: int) -> None:
         directions, weights = harmonics.quadrature(ndim, 2 * degree)
-        self._to_harmonics = (weights * harmonics.harmonics(directions, degree)).T
+        self._harmonics, self._weights = harmonics.harmonics(directions, degree), weights
+        self._to_harmonics = (weights * self._harmonics).T
         # On the sphere, the monomials of one degree span all lower harmonics of that parity.
         powers = [0] if ndim == 1 or not degree else [degree // 2, degree // 2 - 1]
         bases = [_monomials(directions, weights, power) for power in powers]
@@ -26,13 +27,18 @@ class Squares:
         self._series = [
             (slice(end - len(basis), end), basis) for basis, end in zip(bases, ends, strict=True)
         ]
-        #: Roots of a function near 1. A series that started at zero would have no gradient.
-        self.start = np.concatenate(
-            [
-                np.full(len(basis), 0.3 / np.sqrt(len(basis))) if power % 2 else basis @ weights
-                for power, basis in zip(powers, bases, strict=True)
-            ]
-        )
+        self._odd = [power % 2 for power in powers]
+
+    def roots_near(self, series: NDArray) -> NDArray:
+        """Roots of a function roughly like the non-negative part of a series of harmonics."""
+        root = np.sqrt(np.maximum(series @ self._harmonics, 0)) * self._weights
+        # An odd series that started at zero would have no gradient.
+        seed = 0.3 * root.sum(axis=-1, keepdims=True)
+        parts = [
+            seed * np.full(len(basis), len(basis) ** -0.5) if odd else root @ basis.T
+            for odd, (_, basis) in zip(self._odd, self._series, strict=True)
+        ]
+        return np.concatenate(parts, axis=-1)
 
     def __call__(self, roots: NDArray) -> NDArray:
         """The harmonics of the function with these roots."""
