@@ -19,6 +19,21 @@ class Case:
     truth: NDArray
     data: NDArray
 
+    def fit(self, x: NDArray) -> float:
+        """The share of the data that `x` explains."""
+        return float(1 - np.linalg.norm(self.F @ x - self.data) / np.linalg.norm(self.data))
+
+    def correlations(self, x: NDArray) -> list[float]:
+        """With the truth, for each component of a model on a 2D grid."""
+        pairs = zip(*(a.reshape(-1, np.prod(a.shape[-2:])) for a in (x, self.truth)), strict=True)
+        return [np.corrcoef(found, true)[0, 1] for found, true in pairs]
+
+    def cross_talks(self, x: NDArray, reach: int) -> list[float]:
+        """Each trace's norm within `reach` cells of another's event, over that around its own."""
+        near = abs(np.arange(x.shape[1]) - self.truth.argmax(axis=1)[:, None]) <= reach
+        norms = np.sqrt(x.astype(float) ** 2 @ near.T)
+        return [np.delete(row, i).max() / row[i] for i, row in enumerate(norms)]
+
 
 def line(x: NDArray, depth: float) -> NDArray:
     return np.stack([x, np.full(len(x), depth)])
@@ -145,6 +160,14 @@ def bare(components: int) -> Case:
     sources, receivers = line(np.linspace(50, 1220, 8), 16), line(np.arange(0, 1270, 16.0), 16)
     survey = psi.Survey(sources, receivers, 0.004, 301, wavelet, centre)
     return _case(model, psi.Medium(smooth_velocity(model), 8.0), survey, components, None, None)
+
+
+def plaid() -> tuple[psi.PsiDO, NDArray]:
+    """The operator with the symbol cos²θ, and an image of two crossing sets of stripes."""
+    x, z = 10.0 * np.indices((200, 200))
+    phases = (2 * np.pi * (x * np.cos(a) + z * np.sin(a)) / 200 for a in np.radians([25, 115]))
+    image = sum(np.tanh(3 * np.cos(phase)) for phase in phases)
+    return psi.PsiDO.from_function(lambda x, k: k[0] ** 2, x.shape, 10.0), image
 
 
 CASES: dict[str, Callable[[int], Case]] = {

@@ -47,7 +47,7 @@ def layout_of(operator: LinearOperator, components: int | None = None) -> Layout
         dims = known.dims  # a factor with flat dims has hidden the shape
     if components is None:
         inherited = known and len(dims) > 1 and dims[0] == known.components
-        components = dims[0] if inherited else 1
+        components = known.components if known and (inherited or dims == known.dims) else 1
     components = integer("components", components, least=1)
     if components > 1 and dims[0] != components and (dims[1:] or dims[0] % components):
         raise ValueError(

@@ -55,5 +55,20 @@ def rough_medium(density=True, **changes):
     return psi.Medium(**arguments | changes)
 
 
+def fading(x, k):
+    """A symbol whose square is thirty times weaker at depth, and nine times for steep dips."""
+    return np.exp(-1.7 * x[-1] / x[-1].max()) * (0.5 + k[-1] ** 2)
+
+
+def mixing(n, units=1.0):
+    """A symbol that couples n components by a matrix that depends on dip."""
+
+    def symbol(x, k):
+        matrix = np.eye(n) + 0.6 * k[-1] ** 2 * np.tri(n, k=-1) + 0.3 * np.tri(n, k=-1).T
+        return np.multiply.outer(matrix * units, fading(x, k))
+
+    return symbol
+
+
 def noise(shape, dtype=np.float32, seed=2):
     return np.random.default_rng(seed).standard_normal(shape).astype(dtype)

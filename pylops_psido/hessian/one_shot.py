@@ -206,7 +206,12 @@ class _Problem:
 
     def _misfit(self, fitted: Scalings, images: NDArray) -> float:
         error = self._weight * (fitted.apply(images) - self._b)
-        return norm(error) / (norm(self._weight * self._b) or 1)
+        return _roughness(error) / (_roughness(self._weight * self._b) or 1)
+
+
+def _roughness(model: NDArray) -> float:
+    """A norm in which strong, smooth artefacts cannot hide the reflectors."""
+    return norm(np.diff(model), 0.01 * model)
 
 
 def _advice(misfit: float, undamped: bool) -> str:

@@ -14,6 +14,8 @@ from ..psido.spectrum import Spectrum
 # Standard deviations of the Gaussian windows, in dominant wavelengths, by number of axes.
 # Illumination changes fastest along the last one, depth.
 _WINDOWS = {1: (4.0,), 2: (3.0, 0.6), 3: (2.0, 2.0, 0.6)}
+# Each band takes 9 transforms in 2D, but would take 45 in 3D at the same degree.
+_DEGREE, _NBANDS = {1: 0, 2: 8, 3: 6}, {1: 11, 2: 11, 3: 7}
 # The bands end where this share of the energy is left. It is small because a few bright spots
 # near the stations hold most of the energy, and not at the highest wavenumbers.
 _TAIL = 1e-6
@@ -23,9 +25,14 @@ class PhaseSpace:
     """Smooth tiles of (band, direction, place), sized to suit the spectrum of `fields`."""
 
     def __init__(
-        self, fields: NDArray, spacing: tuple[float, ...], degree: int, nbands: int
+        self,
+        fields: NDArray,
+        spacing: tuple[float, ...],
+        degree: int | None = None,
+        nbands: int | None = None,
     ) -> None:
         ndim = len(spacing)
+        degree, nbands = _DEGREE[ndim] if degree is None else degree, nbands or _NBANDS[ndim]
         grid = fields.shape[-ndim:]
         spectrum = Spectrum(fields, spacing)
         bands = spectrum.quantiles(1 - _TAIL) * (np.arange(1, nbands + 1) / nbands) ** 2

@@ -16,7 +16,7 @@ from .phase_space import PhaseSpace
 
 # The floor in places that nothing lights, as a share of that in the brightest place.
 _DARK_FLOOR = 0.01
-_DEGREE, _NBANDS, _FLOOR = 8, 11, 0.01
+_FLOOR = 0.01
 # A small grid has no wavevector in some tiles.
 _TINY = float(np.finfo(np.float32).tiny)
 # Mixtures of parameters that the models lack are taken to have this share of their energy.
@@ -27,8 +27,8 @@ def preconditioner(
     N: LinearOperator,
     *,
     components: int | None = None,
-    degree: int = _DEGREE,
-    nbands: int = _NBANDS,
+    degree: int | None = None,
+    nbands: int | None = None,
     floor: float = _FLOOR,
     seed: int = 0,
     show: bool = False,
@@ -46,9 +46,9 @@ def preconditioner(
     components : int, optional
         Number of parameters, if `N` does not tell.
     degree : int, optional
-        The highest angular harmonic of the symbol.
+        The highest angular harmonic of the symbol: by default 8, or 6 in 3D.
     nbands : int, optional
-        Number of radial bands.
+        Number of radial bands: by default 11, or 7 in 3D.
     floor : float, optional
         Dips and wavenumbers weaker than this share of the strongest at the same place are
         boosted no further. Raise it for noisy data.
@@ -79,7 +79,8 @@ def preconditioner(
     """
     N = real_operator("N", N)
     layout = gridded_layout(N, components)
-    degree, nbands = check_degree(degree), integer("nbands", nbands, least=1)
+    degree = None if degree is None else check_degree(degree)
+    nbands = None if nbands is None else integer("nbands", nbands, least=1)
     floor = positive("floor", floor)
     dtype = np.dtype(np.float32 if N.dtype == np.float32 else np.float64)
 
@@ -110,7 +111,7 @@ def preconditioner_from_products(
     sizes = leading([peak(model) for model in models], models)
     models, images = models / sizes, images / sizes
     gain = peak(images)
-    tiles = PhaseSpace(models, layout.cell, _DEGREE, _NBANDS)
+    tiles = PhaseSpace(models, layout.cell)
     probed = tiles.covariance(models)
     trace = np.trace(probed, axis1=-2, axis2=-1)[..., None, None]
     probed += (_UNPROBED * trace + _TINY) * np.eye(layout.components)
@@ -158,5 +159,5 @@ def _equilibration(responses: NDArray) -> NDArray:
 
 def _floored(symbol: NDArray, floor: float) -> NDArray:
     strongest = np.linalg.eigvalsh(symbol)[..., -1].max(axis=(0, 1))
-    level = floor * (strongest + _DARK_FLOOR * strongest.max())
+    level = floor * (strongest + _DARK_FLOOR * peak(strongest))
     return symbol + level[..., None, None] * np.eye(symbol.shape[-1])

@@ -150,7 +150,8 @@ class NonNegative:
 
     def solve(self) -> NDArray:
         """The coefficients at a minimum, by L-BFGS."""
-        limits = {"maxiter": self._problem.iterations, "ftol": 0, "gtol": 0, "maxcor": 5}
+        # The objective is flat near a root of zero, so this needs more steps than the linear fit.
+        limits = {"maxiter": 3 * self._problem.iterations, "ftol": 0, "gtol": 0}
         found = minimize(self.objective, self.start, jac=True, method="L-BFGS-B", options=limits)
         return self._coefficients(found.x)
 

@@ -240,6 +240,7 @@ class PsiDO(LinearOperator):
         def build(header: dict[str, Any], arrays: dict[str, NDArray]) -> Any:
             names = ("shape", "spacing", "order", "degree", "bands", "pad", "dtype")
             operator = cls(arrays["coefficients"], **{name: header[name] for name in names})
+            # PyLops refuses dims of another size.
             operator.dims = operator.dimsd = tuple(header["dims"])
             return operator
 

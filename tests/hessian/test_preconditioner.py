@@ -4,24 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pylops.optimization.leastsquares import preconditioned_inversion
-from support import dot_error, misfit, noise
+from support import dot_error, fading, misfit, mixing, noise
 
 import pylops_psido as psi
-
-
-def fading(x, k):
-    """Its square is thirty times weaker at depth, and nine times weaker for steep dips."""
-    return np.exp(-1.7 * x[-1] / x[-1].max()) * (0.5 + k[-1] ** 2)
-
-
-def mixing(n, units=1.0):
-    """Couples n components by a matrix that depends on dip."""
-
-    def symbol(x, k):
-        matrix = np.eye(n) + 0.6 * k[-1] ** 2 * np.tri(n, k=-1) + 0.3 * np.tri(n, k=-1).T
-        return np.multiply.outer(matrix * units, fading(x, k))
-
-    return symbol
 
 
 def inverse_error(N, P):
@@ -33,6 +18,13 @@ def inverse_error(N, P):
 def test_inverts_a_known_symbol_that_stays_above_the_floor(shape):
     N = psi.Normal(psi.PsiDO.from_function(fading, shape, 10.0))
     assert inverse_error(N, psi.preconditioner(N, floor=1e-3)) < 0.2
+
+
+def test_speeds_up_a_3d_problem_with_its_defaults():
+    F = psi.PsiDO.from_function(mixing(2), (12, 14, 30), (20.0, 15.0, 10.0), dtype="float32")
+    data = F @ noise(F.dims)
+    P = psi.preconditioner(psi.Normal(F))
+    assert psi.pcgls(F, data, P, niter=6).cost[-1] < psi.pcgls(F, data, niter=30).cost[-1]
 
 
 @pytest.mark.parametrize("n", [2, 3])

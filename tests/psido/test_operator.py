@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.interpolate import make_lsq_spline
+from scipy.interpolate import BSpline, make_lsq_spline
 from support import dot_error, misfit, noise
 
 import pylops_psido as psi
@@ -178,3 +178,14 @@ def test_a_sharp_wedge_keeps_its_mean(half_width):
     cosine = np.cos(np.radians(half_width))
     Q = psi.PsiDO.from_function(lambda x, k: abs(k[1]) > cosine, (4, 4), 1.0, degree=0)
     assert Q.symbol((0, 0), (0.0, 1.0)) == pytest.approx(half_width / 90, abs=1 / 120)
+
+
+def test_many_nodes_weigh_the_same_splines_as_scipy(rng):
+    coefficients = rng.standard_normal((1, 1, 150, 3, 140))
+    Q = psi.PsiDO(coefficients, (160, 3, 170), 1.0, degree=0, pad=0)
+    field = coefficients[0, 0]
+    for axis, size in ((0, 160), (2, 170)):
+        knots = np.pad(np.linspace(0, size - 1, field.shape[axis] - 2), 3, mode="edge")
+        field = BSpline(knots, field, 3, axis=axis)(np.arange(size))
+    assert np.allclose(Q @ np.ones(Q.dims), field)
+    assert np.isclose(Q.symbol((70, 1, 90), (0, 0, 1)), field[70, 1, 90])
