@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint docs wheel-check benchmark clean
 
 demo: $(VENV)/.base
-	$(BIN)/python examples/plot_1_faulted.py demo.png
+	$(BIN)/python examples/plot_01_faulted.py demo.png
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses=2 --dist=worksteal
@@ -25,6 +25,8 @@ wheel-check:
 benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/convergence.py
+	$(BIN)/python benchmarks/one_shot.py
+	$(BIN)/python benchmarks/fitting.py
 
 clean:
 	rm -rf $(VENV) demo.png docs/_build docs/gallery docs/generated docs/sg_execution_times.rst

@@ -31,7 +31,7 @@ def _examples_to_run() -> str:
     try:
         psi.datasets.marmousi2()
     except OSError as error:
-        print(f"The Marmousi2 example will not be run: {error}")
+        print(f"The Marmousi2 examples will not be run: {error}")
         return r"plot_(?!\d+_marmousi)"
     return "plot_"
 

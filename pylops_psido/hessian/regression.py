@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from .._linalg import dot, leading, peak
 from ..psido import PsiDO
 from ..psido.filter_bank import FilterBank
+from ..psido.harmonics import count
 from ..psido.operator import on_bank
 from ..psido.squares import Squares
 from .symbol_space import FitOptions, SymbolSpace
@@ -76,46 +77,49 @@ class Regression:
     def __init__(
         self, space: SymbolSpace, inputs: NDArray, targets: NDArray, damp: ArrayLike, floor: float
     ) -> None:
-        self.space, self.targets = space, space.sample(targets)
+        self.space, bank = space, space.bank
+        terms = (len(inputs), len(bank.bands), count(len(bank.shape), bank.degree))
+        self.shape = (*terms, *space.nodes)
+        self._targets = [tile.sample(targets).copy() for tile in space.tiles]
         # Filtered once: the iterations then take no FFT.
-        self._pieces = [np.stack([space.split(row) for row in rows], axis=2) for rows in inputs]
-        self.shape = (len(inputs), *self._pieces[0].shape[:2], *space.nodes)
-        energy = np.array([space.gather((each[:, :1] ** 2).sum(axis=2)) for each in self._pieces])
+        self._pieces = [np.empty((*terms, *rows.shape), rows.dtype) for rows in self._targets]
+        for term, row in np.ndindex(inputs.shape[:2]):
+            for band, fields in enumerate(bank.split(inputs[term, row, None])):
+                for tile, pieces in zip(space.tiles, self._pieces, strict=True):
+                    pieces[term, band, :, row] = tile.sample(fields[:, 0])
+
+        energy = np.zeros((*terms[:2], 1, *space.nodes))
+        for tile, pieces in zip(space.tiles, self._pieces, strict=True):
+            tile.gather((pieces[:, :, :1] ** 2).sum(axis=3), into=energy)
         means = [np.full_like(each, each.sum(axis=0).mean() or 1) for each in energy]
-        self.penalty = leading(damp, energy) ** 2 * energy + floor**2 * np.array(means, float)
+        self.penalty = leading(damp, energy) ** 2 * energy + floor**2 * np.array(means)
         self.curvature = energy + self.penalty
         # Damping bounds the condition number, and with it the iterations needed.
         self.iterations = math.ceil(10 / max(np.min(damp), 10 / _MOST_ITERATIONS))
 
-    def forward(self, coefficients: NDArray) -> NDArray:
-        """The rows that these coefficients predict."""
-        rows = np.zeros_like(self.targets)
-        for scaling, pieces in zip(coefficients.astype(rows.dtype), self._pieces, strict=True):
-            for weights, band in zip(scaling, pieces, strict=True):
-                rows += np.einsum("h...,hr...->r...", self.space.expand(weights), band)
-        return rows
-
-    def adjoint(self, rows: NDArray) -> NDArray:
-        """The adjoint of `forward`."""
-        bands = (band for pieces in self._pieces for band in pieces)
-        gathered = [self.space.gather(np.einsum("r...,hr...->h...", rows, band)) for band in bands]
-        return np.array(gathered, float).reshape(self.shape)
-
-    def objective(self, coefficients: NDArray) -> tuple[float, NDArray]:
-        """The value to minimize, and its gradient."""
-        residual, pull = self.forward(coefficients) - self.targets, self.penalty * coefficients
-        value = dot(residual, residual) + dot(pull, coefficients)
-        return value, 2 * (self.adjoint(residual) + pull)
+    def objective(self, coefficients: NDArray, to_zero: bool = False) -> tuple[float, NDArray]:
+        """The value to minimize and its gradient; with `to_zero`, for targets of zero."""
+        gradient = self.penalty * coefficients
+        value, weights = dot(gradient, coefficients), coefficients.astype(self._targets[0].dtype)
+        for tile, pieces, targets in zip(
+            self.space.tiles, self._pieces, self._targets, strict=True
+        ):
+            residual = np.einsum("sbh...,sbhr...->r...", tile.expand(weights), pieces)
+            if not to_zero:
+                residual -= targets
+            value += dot(residual, residual)
+            tile.gather(np.einsum("r...,sbhr...->sbh...", residual, pieces), into=gradient)
+        return value, 2 * gradient
 
     def solve(self) -> NDArray:
         """The minimum, by conjugate gradients."""
         scale = self.curvature**-0.5
 
         def product(vector: NDArray) -> NDArray:
-            c = scale * vector.reshape(self.shape)
-            return (scale * (self.adjoint(self.forward(c)) + self.penalty * c)).ravel()
+            _, gradient = self.objective(scale * vector.reshape(self.shape), to_zero=True)
+            return (scale * gradient).ravel()
 
-        right = (scale * self.adjoint(self.targets)).ravel()
+        right = -(scale * self.objective(np.zeros(self.shape))[1]).ravel()
         hessian = LinearOperator((right.size,) * 2, product, dtype=float)
         solution, _ = cg(hessian, right, rtol=_TOLERANCE, maxiter=self.iterations)
         return scale * solution.reshape(self.shape)

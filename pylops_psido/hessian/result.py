@@ -28,8 +28,8 @@ class ApproximateInverse:
     applications : int
         How often ``N`` was applied.
     misfit : float
-        The relative error, in the depth derivative, with which the scalings gave ``b`` back from the
-        remigrated images. Above 0.25 it warns. A small one does not prove a good `x`.
+        The relative error, in the depth derivative, with which the scalings gave ``b`` back from
+        the remigrated images. Above 0.25 it warns. A small one does not prove a good `x`.
     migrated : numpy.ndarray
         The first stage, ``b``.
     separated : numpy.ndarray or None

@@ -1,11 +1,14 @@
 """The space in which a symbol is fitted: splines × harmonics × bands, sized from an image."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from .._checks import counts, integer, non_negative, number, positive
 from ..psido import splines
@@ -22,6 +25,8 @@ _BAND_INTERVAL, _MOST_BANDS = 0.1, 7
 # Beyond this many values in a field's pieces, traces are skipped, down to so many a wavelength.
 # Images are smooth sideways, so the rest still pin the symbol down.
 _MOST_VALUES, _FEWEST_TRACES = 2**25, 3
+# The most cells along each axis of a tile, by number of axes.
+_TILE = {1: (16384,), 2: (64, 80), 3: (16, 16, 20)}
 
 
 @dataclass
@@ -47,8 +52,29 @@ class FitOptions:
             self.nodes = counts("nodes", self.nodes, len(self.grid), least=1)
 
 
+@dataclass(frozen=True)
+class Tile:
+    """A box of cells whose pieces fit in the cache, so that a cell costs the same on any grid."""
+
+    cells: tuple[Any, ...]  # slices
+    nodes: tuple[Any, ...]
+    bases: tuple[splines.Matrix, ...]
+
+    def sample(self, fields: NDArray) -> NDArray:
+        """This tile of fields on the trailing axes."""
+        return fields[(..., *self.cells)]
+
+    def expand(self, coefficients: NDArray) -> NDArray:
+        """From all nodes to this tile's cells."""
+        return splines.along_axes(self.bases, coefficients[(..., *self.nodes)])
+
+    def gather(self, fields: NDArray, into: NDArray) -> None:
+        """Add the adjoint of `expand`."""
+        into[(..., *self.nodes)] += splines.along_axes([basis.T for basis in self.bases], fields)
+
+
 class SymbolSpace:
-    """Symbols smooth enough for `images` to determine, and the cells in which they are fitted."""
+    """Symbols smooth enough for `images` to determine, and the tiles on which they are fitted."""
 
     def __init__(self, images: NDArray, spacing: tuple[float, ...], options: FitOptions) -> None:
         grid, spectrum = options.grid, Spectrum(images, spacing)
@@ -73,25 +99,19 @@ class SymbolSpace:
         wanted = math.ceil(excess ** (1 / max(1, len(grid) - 1)))
         spans = np.minimum(spectrum.wavelengths, np.divide(grid, self.nodes))[:-1]
         strides = [*np.clip(spans // _FEWEST_TRACES, 1, wanted).astype(int), 1]
-        slices = [slice(stride // 2, None, stride) for stride in strides]
-        self._cells: Any = (..., *slices)
-        self._bases = [
-            splines.basis(nodes, size, images.dtype)[cells]
-            for nodes, size, cells in zip(self.nodes, grid, slices, strict=True)
-        ]
+        axes = zip(self.nodes, grid, strides, _TILE[len(grid)], strict=True)
+        segments = [list(_segments(*axis, images.dtype)) for axis in axes]
+        self.tiles = [Tile(*zip(*parts, strict=True)) for parts in itertools.product(*segments)]
 
-    def sample(self, fields: NDArray) -> NDArray:
-        """The cells of `fields` that take part in the fit."""
-        return fields[self._cells]
 
-    def split(self, field: NDArray) -> NDArray:
-        """The ``(nbands, nharmonics, *cells)`` pieces of a field."""
-        return np.array([self.sample(band[:, 0]).copy() for band in self.bank.split(field[None])])
-
-    def expand(self, coefficients: NDArray) -> NDArray:
-        """From the nodes to the cells, on the trailing axes."""
-        return splines.along_axes(self._bases, coefficients)
-
-    def gather(self, fields: NDArray) -> NDArray:
-        """The adjoint of `expand`."""
-        return splines.along_axes([basis.T for basis in self._bases], fields)
+def _segments(
+    nodes: int, size: int, stride: int, length: int, dtype: np.dtype
+) -> Iterator[tuple[slice, slice, splines.Matrix]]:
+    """Cut an axis into runs of cells, each with the nodes that reach it and their splines."""
+    basis = sparse.csr_array(splines.basis(nodes, size))
+    used = np.arange(stride // 2, size, stride)
+    for run in np.array_split(used, math.ceil(len(used) / length)):
+        cells = slice(run[0], run[-1] + 1, stride)
+        rows = basis[cells]
+        reach = slice(rows.indices.min(), rows.indices.max() + 1)
+        yield cells, reach, splines.packed(rows[:, reach], dtype)

@@ -77,9 +77,10 @@ def test_gradients_match_finite_differences(shape, degree):
         assert np.vdot(objective(point)[1], step) == pytest.approx(slope, rel=1e-6)
 
 
-def test_the_linear_fit_equals_dense_least_squares():
+def test_the_linear_fit_equals_dense_least_squares(monkeypatch):
+    monkeypatch.setitem(symbol_space._TILE, 2, (5, 4))
     u, v = noise((2, 12, 14), float)
-    c = psi.fit_symbol(u, v, degree=2, nbands=2, nodes=(2, 3), damp=0, floor=1e-9)
+    c = psi.fit_symbol(u, v, degree=2, nbands=2, nodes=(1, 6), damp=0, floor=1e-9)
     units = np.eye(c.coefficients.size).reshape(-1, *c.coefficients.shape)
     columns = [
         psi.PsiDO(e, u.shape, 1.0, 0, 2, bands=c.bands, pad=c.pad) @ u.ravel() for e in units
@@ -147,7 +148,7 @@ def test_a_large_image_is_fitted_on_some_of_its_traces(monkeypatch):
     y, x, z = np.indices((24, 24, 60))
     u = np.cos((z + 0.3 * x) / 2) + np.cos((z - 0.4 * y) / 2.2)
     space = SymbolSpace(u[None], (1.0,) * 3, FitOptions(u.shape))
-    assert space.sample(u).size <= u.size / 4
+    assert sum(tile.sample(u).size for tile in space.tiles) <= u.size / 4
     v = psi.PsiDO.from_function(fading, u.shape, 1.0) @ u
     assert misfit(psi.fit_symbol(u, v, nbands=1, degree=2) @ u, v) < 0.01
 

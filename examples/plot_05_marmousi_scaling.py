@@ -1,0 +1,64 @@
+"""
+True amplitudes for one application
+===================================
+
+Migration leaves the deep part of Marmousi2 dim. `scaling_inverse` migrates the image once more,
+learns from that what migration does to each place, dip and wavenumber, and undoes it.
+
+The model is by Versteeg (1994) and Martin, Wiley and Marfurt (2006), as modified for DENISE.
+"""
+
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pylops
+from pylops.utils.wavelets import ricker
+from scipy.ndimage import gaussian_filter
+
+import pylops_psido as psi
+
+plt.rc("font", size=10)
+
+vp = psi.datasets.marmousi2().vp[120:420, :148]
+medium = psi.Medium(1 / gaussian_filter(1 / vp, 8), spacing=20.0)
+ramp = np.interp(np.arange(148), (14, 20), (0, 1)).astype(np.float32)
+truth = ramp * (vp - gaussian_filter(vp, 3)) / gaussian_filter(vp, 8)
+
+wavelet, _, centre = ricker(np.arange(51) * 0.004, f0=8)
+sources = np.stack([np.linspace(100, 5880, 16), np.full(16, 20.0)])
+receivers = np.stack([np.arange(300) * 20.0, np.full(300, 20.0)])
+survey = psi.Survey(sources, receivers, 0.004, 801, wavelet, centre)
+fade = np.sin(np.pi / 2 * np.clip((3.2 - survey.t) / 0.2, 0, 1)).astype(np.float32) ** 2
+
+F = psi.AcousticBorn(medium, survey) @ pylops.Diagonal(ramp, dims=vp.shape, dtype="float32")
+F = pylops.Diagonal(fade, dims=F.dimsd, dtype="float32") @ psi.Mute(survey, 1500.0, 0.15, 0.15) @ F
+data = F @ truth
+
+# %%
+# Compare with the migration at its best scale, and with a scaling that ignores dip and wavenumber.
+
+N, b = psi.Normal(F), F.H @ data
+quick = psi.scaling_inverse(N, b)
+with warnings.catch_warnings(action="ignore"):  # this one fits poorly, and says so
+    simple = psi.scaling_inverse(N, b, degree=0, nbands=1)
+models = {
+    "Migration": psi.pcgls(F, data, niter=1).x,
+    "Scaled by place": simple.x,
+    "Scaled by place, dip and wavenumber": quick.x,
+}
+
+_, axes = plt.subplots(2, 2, figsize=(13, 6.5), layout="constrained")
+style = {"label": "δvp/vp", "clip": 0.2}
+psi.plotting.image(truth, medium, axes[0, 0], title="Truth", **style)
+for ax, (name, x) in zip(axes.flat[1:], models.items(), strict=True):
+    title = f"{name}: data fit {1 - np.linalg.norm(F @ x - data) / np.linalg.norm(data):.2f}"
+    print(title)
+    psi.plotting.image(x, medium, ax, title=title, **style)
+
+# %%
+# If that is not enough, go on from it. The preconditioner comes from the application already spent.
+
+result = psi.pcgls(F, data, quick.preconditioner, x0=quick.x, niter=4)
+print(f"Four iterations on: data fit {1 - result.cost[-1] / np.linalg.norm(data):.2f}")
+plt.show()
