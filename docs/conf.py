@@ -20,7 +20,10 @@ templates_path = ["_templates"]
 default_role = "py:obj"
 html_theme = "pydata_sphinx_theme"
 html_title = project
-html_sidebars = {page: [] for page in ("quickstart", "conventions", "methods", "performance")}
+html_sidebars = {
+    page: []
+    for page in ("quickstart", "conventions", "methods", "one_shot", "blocky", "performance")
+}
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False

@@ -13,7 +13,7 @@ from .hessian import (
     preconditioner,
     scaling_inverse,
 )
-from .modelling import AcousticBorn, simulate
+from .modelling import AcousticBorn, RayBorn, simulate
 from .psido import PsiDO
 from .solvers import PCGLS, Solution, pcgls
 
@@ -28,6 +28,7 @@ __all__ = [
     "Mute",
     "Normal",
     "PsiDO",
+    "RayBorn",
     "Solution",
     "Survey",
     "cramer_inverse",

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import psutil
 
+from ._checks import integer
+
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 
@@ -16,6 +18,11 @@ def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     quotas = [*_limits("", "cpu.max"), *_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
     return min([cores or 1] + [math.ceil(quota / period) for quota, period in quotas])
+
+
+def worker_count(workers: int | None) -> int:
+    """The threads that the argument `workers` asks for."""
+    return usable_cores() if workers is None else integer("workers", workers, least=1)
 
 
 def free_memory() -> int:

@@ -1,4 +1,4 @@
-"""Closed-form responses of a homogeneous 2D fluid, from Hankel functions."""
+"""Closed-form responses of a homogeneous fluid: Hankel functions in 2D, spherical waves in 3D."""
 
 import numpy as np
 from scipy.special import hankel2
@@ -21,7 +21,7 @@ def direct_wave(survey, vp, rho, shot=0):
 
 
 def point_scatterer(survey, vp, rho, position, area, dvp, drho, shot=0):
-    """Born response of relative perturbations dvp and drho over a small area."""
+    """Born response of relative perturbations dvp and drho over a small area or volume."""
     incoming = np.asarray(position) - survey.sources[:, shot]
     outgoing = np.asarray(position) - survey.receivers[shot].T
     down, up = np.linalg.norm(incoming), np.linalg.norm(outgoing, axis=1)
@@ -29,6 +29,11 @@ def point_scatterer(survey, vp, rho, position, area, dvp, drho, shot=0):
 
     def transfer(omega):
         k = omega / vp
+        if survey.ndim == 3:
+            far = np.outer(up, k)
+            monopole = np.exp(-1j * (k * down + far)) / (np.pi**2 * down * up[:, None])
+            dipole = monopole * cosine * (1 + 1 / (1j * k * down)) * (1 + 1 / (1j * far))
+            return -rho * area * k**2 / 16 * ((2 * dvp + drho) * monopole + drho * dipole)
         monopole = hankel2(0, k * down) * hankel2(0, np.outer(up, k))
         dipole = hankel2(1, k * down) * hankel2(1, np.outer(up, k)) * cosine
         return rho * area * k**2 / 16 * ((2 * dvp + drho) * monopole - drho * dipole)

@@ -11,16 +11,10 @@ from .acoustic_equations import BULK, DENSITY, POTENTIAL, Variant, equations
 from .clock import round_down
 from .domain import Domain
 from .kernel import Kernel, Symbols, aligned, aligned_zeros, compiled
+from .parameters import BULK_SENSITIVITY, density
 from .stations import Footprints
 from .stencil import second_difference, squared_wavenumber
 
-#: δκ/κ for a unit relative change of each parameter, the other of its pair held fixed.
-BULK_SENSITIVITY: dict[tuple[str, ...], tuple[float, ...]] = {
-    ("vp",): (2.0,),
-    ("vp", "rho"): (2.0, 1.0),
-    ("impedance", "rho"): (2.0, -1.0),
-    ("bulk", "rho"): (1.0, 0.0),
-}
 _SAFETY = 0.99
 
 
@@ -42,7 +36,7 @@ class Acoustic:
         self._scatters_density = "rho" in parameters
 
         vp = domain.extend(medium.vp, surroundings.vp)
-        beta = domain.extend(_density(medium), _density(surroundings)) ** -0.5
+        beta = domain.extend(density(medium), density(surroundings)) ** -0.5
         has_potential = bool(np.ptp(beta))
         potential = self._laplacian(beta) / beta if has_potential else np.zeros(domain.shape)
         if has_potential:
@@ -112,10 +106,6 @@ class Acoustic:
             ],
             axis=0,
         )
-
-
-def _density(medium: Medium) -> NDArray:
-    return np.ones(medium.shape) if medium.rho is None else medium.rho
 
 
 def _require_stable_density(beta: NDArray, order: int) -> None:

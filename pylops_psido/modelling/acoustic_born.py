@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from numpy.typing import DTypeLike
 
 from ..acquisition import Medium, Survey
-from .acoustic import BULK_SENSITIVITY, Acoustic
-from .born import Born
+from .acoustic import Acoustic
+from .parameters import check_parameters
+from .wave_born import WaveBorn
 
 
-class AcousticBorn(Born):
+class AcousticBorn(WaveBorn):
     r"""Acoustic Born modelling. Its adjoint is reverse-time migration.
 
     Parameters
@@ -81,14 +82,10 @@ class AcousticBorn(Born):
         workers: int | None = None,
         dtype: DTypeLike = "float32",
     ) -> None:
-        names = (parameters,) if isinstance(parameters, str) else tuple(parameters)
-        if names not in BULK_SENSITIVITY:
-            choices = ", ".join(repr(each if each[1:] else each[0]) for each in BULK_SENSITIVITY)
-            raise ValueError(f"`parameters` must be one of {choices}; got {parameters!r}")
         super().__init__(
             medium,
             survey,
-            names,
+            check_parameters(parameters),
             space_order=space_order,
             memory=memory,
             workers=workers,

@@ -1,49 +1,32 @@
-"""What all wave-equation Born operators share."""
+"""What all Born operators share."""
 
 import copy
-from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from pylops import LinearOperator
 
-from .._checks import finite_array, float_dtype
+from .._checks import float_dtype
 from ..acquisition import Medium, Survey
-from .compatibility import check_compatible
-from .physics import Physics
-from .shot import Shot
-from .shot_loop import ShotLoop
-from .stencil import check_order
 
 
 class Born(LinearOperator):
-    """Single scattering as a linear operator. A subclass supplies the physics."""
+    """Single scattering as a linear operator. Cached properties are not copied or pickled."""
 
     def __init__(
         self,
         medium: Medium,
         survey: Survey,
         parameters: tuple[str, ...],
-        *,
-        space_order: int,
-        memory: float | None,
         workers: int | None,
         dtype: DTypeLike,
     ) -> None:
-        self.space_order = check_order(space_order)
-        check_compatible(medium, survey, self.space_order)
         self.medium, self.survey, self.parameters = medium, survey, parameters
-        self.memory, self.workers = memory, workers
+        self.workers = workers
         dims = medium.shape if self.components == 1 else (self.components, *medium.shape)
         super().__init__(dtype=float_dtype(dtype), dims=dims, dimsd=survey.shape, name="Born")
-        _ = self._loop  # refuses an unstable medium or too small a budget now, not at first use
-
-    @abstractmethod
-    def _physics(self) -> Physics:
-        """The equations in this operator's medium."""
 
     @property
     def components(self) -> int:
@@ -65,34 +48,8 @@ class Born(LinearOperator):
         return subset
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_loop"}
-
-    @cached_property
-    def _loop(self) -> ShotLoop:
-        return ShotLoop(self._physics(), self.survey, self.workers, self.memory)
-
-    def _matvec(self, x: NDArray) -> NDArray:
-        contrasts = self._contrasts(x)
-        return self._loop.collect(lambda _, shot: shot.scatter(contrasts)).ravel()
-
-    def _rmatvec(self, y: NDArray) -> NDArray:
-        gathers = self.survey.gathers(finite_array("data", y.reshape(self.dimsd)))
-        images = self._loop.stack(lambda i, shot: shot.image(gathers[i].astype(self.dtype)))
-        return self._loop.physics.from_images(images).ravel()
-
-    def _normal_matvec(self, x: NDArray, weights: NDArray | None) -> NDArray:
-        """``F.H @ (weights * (F @ x))`` shot by shot, with one background for both halves."""
-        contrasts = self._contrasts(x)
-        factors = None if weights is None else self.survey.gathers(weights)
-
-        def remigrate(index: int, shot: Shot) -> NDArray:
-            gather = shot.scatter(contrasts)
-            if factors is not None:
-                gather *= factors[index]
-            return shot.image(gather)
-
-        return self._loop.physics.from_images(self._loop.stack(remigrate)).ravel()
-
-    def _contrasts(self, x: NDArray) -> NDArray:
-        model = finite_array("model", x.reshape(self.dims)).astype(self.dtype, copy=False)
-        return self._loop.physics.to_contrasts(np.reshape(model, (-1, *self.medium.shape)))
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }

@@ -17,7 +17,17 @@ _CROWD = 16
 
 
 def check_compatible(medium: Medium, survey: Survey, space_order: int) -> None:
-    """Raise if the survey does not lie in the medium, and warn if the grid does not suit it."""
+    """Raise if the survey cannot be simulated, and warn if the grid does not suit the stencil."""
+    check_geometry(medium, survey)
+    if medium.ndim != 2:
+        raise ValueError(
+            f"wave simulation is 2D only, but `medium` has shape {medium.shape}; `RayBorn` does 3D"
+        )
+    _check_sampling(medium, survey, space_order)
+
+
+def check_geometry(medium: Medium, survey: Survey) -> None:
+    """Raise if the survey does not lie in the medium."""
     for name, value, kind in (("medium", medium, Medium), ("survey", survey, Survey)):
         if not isinstance(value, kind):
             raise TypeError(f"`{name}` must be a {kind.__name__}, got {type(value).__name__}")
@@ -26,15 +36,27 @@ def check_compatible(medium: Medium, survey: Survey, space_order: int) -> None:
             f"`medium` is {medium.ndim}D, but `sources` has shape {survey.sources.shape}; "
             "coordinates are (ndim, n), so transpose them if they are (n, ndim)"
         )
-    if medium.ndim != 2:
-        raise ValueError(f"wave simulation is 2D only, but `medium` has shape {medium.shape}")
     _check_inside("sources", survey.sources, medium)
     receivers = np.hstack(survey.receivers)
     _check_inside("receivers", receivers, medium)
     stations = np.hstack([survey.sources, receivers])
     if stations.shape[1] > _CROWD and (np.ptp(stations, axis=1) < medium.spacing).all():
         warn("`sources` and `receivers` all lie within one cell; they may be in km, not m")
-    _check_sampling(medium, survey, space_order)
+
+
+def check_ray_sampling(medium: Medium, survey: Survey) -> None:
+    """Warn if the cells are so far apart that they scatter like a grating."""
+    frequency, wavelength = _shortest_wave(medium, survey)
+    if max(medium.spacing) > wavelength / 2:
+        warn(
+            f"the grid has under 2 cells per wavelength at {frequency:.3g} Hz, so a smooth layer "
+            f"will scatter like a row of points; a `spacing` of {0.495 * wavelength:.3g} m would do"
+        )
+
+
+def _shortest_wave(medium: Medium, survey: Survey) -> tuple[float, float]:
+    frequency = top_frequency(survey.wavelet, survey.dt, _ENERGY_TAIL)
+    return frequency, medium.vp.min() / frequency
 
 
 def _check_inside(name: str, stations: np.ndarray, medium: Medium) -> None:
@@ -51,8 +73,7 @@ def _check_inside(name: str, stations: np.ndarray, medium: Medium) -> None:
 
 
 def _check_sampling(medium: Medium, survey: Survey, order: int) -> None:
-    frequency = top_frequency(survey.wavelet, survey.dt, _ENERGY_TAIL)
-    wavelength = medium.vp.min() / frequency
+    frequency, wavelength = _shortest_wave(medium, survey)
     cells = wavelength / max(medium.spacing)
     phase = brentq(
         lambda kh: 1 - np.sqrt(squared_wavenumber(order, kh)) / kh - _PHASE_ERROR, 0.01, np.pi

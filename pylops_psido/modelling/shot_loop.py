@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-from .._checks import integer, non_negative
-from .._resources import free_memory, usable_cores
+from .._checks import non_negative
+from .._resources import free_memory, worker_count
 from ..acquisition import Survey
 from .clock import Clock
 from .physics import Physics
@@ -35,7 +35,7 @@ class ShotLoop:
         self, physics: Physics, survey: Survey, workers: int | None, memory: float | None = None
     ) -> None:
         self.physics, self._survey = physics, survey
-        self._cores = usable_cores() if workers is None else integer("workers", workers, least=1)
+        self._cores = worker_count(workers)
         self._memory = None if memory is None else int(non_negative("memory", memory))
         with _single_threaded_blas():
             clocks = [

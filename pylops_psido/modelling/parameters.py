@@ -1,0 +1,30 @@
+"""The parameters in which an acoustic perturbation can be given."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..acquisition import Medium
+
+#: δκ/κ for a unit relative change of each parameter, the other of its pair held fixed.
+BULK_SENSITIVITY: dict[tuple[str, ...], tuple[float, ...]] = {
+    ("vp",): (2.0,),
+    ("vp", "rho"): (2.0, 1.0),
+    ("impedance", "rho"): (2.0, -1.0),
+    ("bulk", "rho"): (1.0, 0.0),
+}
+
+
+def check_parameters(parameters: str | Sequence[str]) -> tuple[str, ...]:
+    """Return `parameters` as a key of `BULK_SENSITIVITY`."""
+    names = (parameters,) if isinstance(parameters, str) else tuple(parameters)
+    if names not in BULK_SENSITIVITY:
+        choices = ", ".join(repr(each if each[1:] else each[0]) for each in BULK_SENSITIVITY)
+        raise ValueError(f"`parameters` must be one of {choices}; got {parameters!r}")
+    return names
+
+
+def density(medium: Medium) -> NDArray:
+    """The density that the wave equation takes."""
+    return np.ones(medium.shape) if medium.rho is None else medium.rho

@@ -1,0 +1,95 @@
+"""From a sum over isochrons to data: a fine time axis, a filter, and batches on threads."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from ...acquisition import Survey
+from ...acquisition.spectrum import top_frequency
+
+# Fine samples in a period of the wavelet's highest frequency. Aliases of the linear interpolation
+# are then below 1% there, and far smaller at the peak.
+_SAMPLES, _ENERGY_TAIL = 12, 1e-4
+# Spare samples of the data's clock at either end, for the tails of the filter.
+_MARGIN = 8
+# Batches do not depend on the number of threads, so neither does the rounding of their sum.
+_BATCH = 64
+
+Kernel = Callable[[NDArray, NDArray, bool, NDArray, NDArray], None]
+Response = Callable[[NDArray, NDArray], NDArray]
+
+
+class Isochrons:
+    """A kernel that puts spikes on traces, followed by a filter for each shot.
+
+    `response` gets angular frequencies and the wavelets' continuous spectra.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        pairs: NDArray,
+        kernel: Kernel,
+        response: Response,
+        workers: int,
+        dtype: np.dtype,
+    ) -> None:
+        self._pairs, self._kernel, self._workers, self._dtype = pairs, kernel, workers, dtype
+        wavelets, dt = np.atleast_2d(survey.wavelet), survey.dt
+        self._factor = math.ceil(_SAMPLES * dt * top_frequency(wavelets, dt, _ENERGY_TAIL))
+        lead = wavelets.shape[1] - survey.wavcenter + _MARGIN
+        self._window = slice(lead, lead + survey.nt)
+        needed = survey.nt + wavelets.shape[1] + 2 * _MARGIN
+        self._size = scipy.fft.next_fast_len(needed, real=True)
+        self._clock = np.array([survey.t0 - lead * dt, self._factor / dt], dtype)
+
+        # The Nyquist frequency has no phase, and is left out.
+        frequency = scipy.fft.rfftfreq(self._size, dt)[: (self._size + 1) // 2]
+        omega = 2 * np.pi * frequency
+        spectra = scipy.fft.rfft(wavelets, self._size)[:, : omega.size]
+        spectra *= dt * np.exp(1j * omega * survey.wavcenter * dt)
+        interpolation = np.sinc(frequency * dt / self._factor) ** 2
+        filters = response(omega, spectra) / (dt * interpolation)
+        self._filters = filters.astype(np.result_type(dtype, np.complex64))
+        counts = [spread.shape[1] for spread in survey.receivers]
+        self._filter_of = np.repeat(np.arange(len(survey)) % len(wavelets), counts)
+
+    def forward(self, image: NDArray) -> NDArray:
+        """From ``(nrows, ncells)`` to ``(ntraces, nt)``."""
+
+        def model(batch: slice) -> NDArray:
+            pairs = self._pairs[batch]
+            spikes = np.zeros((len(pairs), self._size * self._factor), self._dtype)
+            self._kernel(spikes, image, False, pairs, self._clock)
+            filters = self._filters[self._filter_of[batch]]
+            spectra = scipy.fft.rfft(spikes)[:, : filters.shape[1]] * filters
+            return scipy.fft.irfft(spectra, self._size)[:, self._window]
+
+        return np.concatenate(list(self._map(model)))
+
+    def adjoint(self, traces: NDArray, shape: tuple[int, ...]) -> NDArray:
+        """From ``(ntraces, nt)`` to an image of this `shape`."""
+
+        def migrate(batch: slice) -> NDArray:
+            filters = self._filters[self._filter_of[batch]].conj()
+            padded = np.zeros((len(filters), self._size), self._dtype)
+            padded[:, self._window] = traces[batch]
+            spectra = scipy.fft.rfft(padded)[:, : filters.shape[1]] * filters
+            fine = self._factor * scipy.fft.irfft(spectra, self._size * self._factor)
+            image = np.zeros(shape, self._dtype)
+            self._kernel(fine, image, True, self._pairs[batch], self._clock)
+            return image
+
+        return sum(self._map(migrate), np.zeros(shape, self._dtype))
+
+    def _map(self, task: Callable[[slice], NDArray]) -> Iterator[NDArray]:
+        batches = [slice(first, first + _BATCH) for first in range(0, len(self._pairs), _BATCH)]
+        pool = ThreadPoolExecutor(self._workers)
+        try:
+            yield from pool.map(task, batches)
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,99 @@
+"""Traveltime, amplitude and direction of the first arrival from each station to each cell."""
+
+from typing import NamedTuple
+
+import eikonalfm
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import map_coordinates
+
+from ..._resources import free_memory
+from ...acquisition import Medium
+from ..parameters import density
+
+# The share by which the slowness is raised, at most, to differentiate the traveltime.
+_NUDGE = 0.005
+
+
+class Tables(NamedTuple):
+    """One row a station. The Green's function is ``amplitude × exp(−iωτ)``, over √(iω) in 2D."""
+
+    time: NDArray  # (nstations, ncells)
+    amplitude: NDArray
+    direction: NDArray  # (nstations, ndim, ncells) unit vectors; no cells if not asked for
+
+
+def make_tables(medium: Medium, stations: NDArray, directions: bool, dtype: np.dtype) -> Tables:
+    """Trace the rays of ``(ndim, n)`` stations."""
+    count, cells = stations.shape[1], medium.vp.size
+    needed = count * cells * (2 + medium.ndim * directions) * dtype.itemsize
+    if needed > free_memory():
+        raise MemoryError(
+            f"the ray tables of {count} stations need {needed / 1e9:.1f} GB, but "
+            f"{free_memory() / 1e9:.1f} GB are free; use fewer stations or a coarser grid"
+        )
+    tables = Tables(
+        np.empty((count, cells), dtype),
+        np.empty((count, cells), dtype),
+        np.empty((count, medium.ndim, cells * directions), dtype),
+    )
+    cell_positions = np.indices(medium.shape, float).T * medium.spacing
+    for row, station in enumerate(stations.T - medium.origin):
+        offset = (cell_positions - station).T
+        distance = np.linalg.norm(offset, axis=0)
+        index = np.clip(station / medium.spacing, 0, np.subtract(medium.shape, 1))
+        slowness, speed = _path_means(medium, index)
+        tables.time[row] = (distance * slowness).ravel()
+        tables.amplitude[row] = _amplitude(medium, index, distance, speed).ravel()
+        if directions:
+            gradient = slowness * offset + distance**2 * _gradient(slowness, medium.spacing)
+            length = np.linalg.norm(gradient, axis=0)
+            tables.direction[row] = (gradient / np.where(length, length, 1)).reshape(
+                medium.ndim, -1
+            )
+    return tables
+
+
+def _path_means(medium: Medium, index: NDArray) -> tuple[NDArray, NDArray]:
+    """∫ ds / v and ∫ v ds along the ray to each cell, each over the straight distance.
+
+    Both are smooth at the station, unlike the integrals themselves.
+    """
+    if not np.ptp(medium.vp):
+        return 1 / medium.vp, medium.vp
+    # The solver wants the station on a node, so move the grid.
+    fraction = index % 1
+    vp = np.ascontiguousarray(_shifted(np.pad(medium.vp, 1, mode="edge"), fraction))
+    node = tuple(int(i) + 1 for i in index)
+    slowness = eikonalfm.factored_fast_marching(vp, node, medium.spacing, 2)
+    # By Fermat's principle, a slowness raised by εv delays the arrival by ε ∫ v ds.
+    nudge = _NUDGE / vp.max() ** 2
+    later = eikonalfm.factored_fast_marching(1 / (1 / vp + nudge * vp), node, medium.spacing, 2)
+    # Where two arrivals cross, the difference is rough. The mean of v² has bounds.
+    speed = np.clip((later - slowness) / nudge, vp.min() ** 2 * slowness, vp.max() ** 2 * slowness)
+    return _shifted(slowness, 1 - fraction), _shifted(speed, 1 - fraction)
+
+
+def _shifted(field: NDArray, fractions: NDArray) -> NDArray:
+    """Interpolate between neighbours, which leaves each axis one shorter."""
+    for fraction in fractions:
+        field = np.moveaxis((1 - fraction) * field[:-1] + fraction * field[1:], 0, -1)
+    return field
+
+
+def _amplitude(medium: Medium, index: NDArray, distance: NDArray, speed: NDArray) -> NDArray:
+    """The solution of the transport equation where the velocity does not curve across the ray."""
+
+    def at_station(field: NDArray) -> float:
+        return float(map_coordinates(field, index[:, None], order=1, mode="nearest")[0])
+
+    # Ray theory is singular at the station, so the nearest cells count as one cell away.
+    spreading = np.maximum(distance, max(medium.spacing)) * speed
+    spreading = 8 * np.pi * spreading if medium.ndim == 2 else (4 * np.pi * spreading) ** 2
+    impedance = medium.vp * density(medium)
+    return np.sqrt(impedance * at_station(impedance) / spreading)
+
+
+def _gradient(field: NDArray, spacing: tuple[float, ...]) -> NDArray:
+    axes = enumerate(zip(field.shape, spacing, strict=True))
+    return np.array([np.gradient(field, h, axis=i) if n > 1 else 0 * field for i, (n, h) in axes])
