@@ -68,6 +68,11 @@ def positive(name: str, value: Any) -> float:
     return result
 
 
+def optional_positive(name: str, value: Any) -> float | None:
+    """Return `value` as a float above zero, unless it is None."""
+    return None if value is None else positive(name, value)
+
+
 def integer(name: str, value: Any, least: int) -> int:
     """Return `value` as an int that is at least `least`."""
     try:
@@ -92,6 +97,17 @@ def counts(name: str, values: Any, ndim: int, least: int) -> tuple[int, ...]:
     if np.shape(values) not in ((), (ndim,)):
         raise ValueError(f"`{name}` must be one count, or one for each of {ndim} axes: {values}")
     return tuple(integer(name, n, least) for n in np.broadcast_to(values, ndim))
+
+
+def broadcast(name: str, values: ArrayLike, shape: tuple[int, ...]) -> NDArray:
+    """`values` spread over `shape`, which they may also fill as a flat vector."""
+    array = finite_array(name, values)
+    if array.shape == (np.prod(shape),):
+        return array.reshape(shape)
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(f"`{name}` has shape {array.shape}, which does not fit {shape}") from None
 
 
 def grid_spacing(values: ArrayLike, ndim: int) -> tuple[float, ...]:

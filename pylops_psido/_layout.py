@@ -45,19 +45,27 @@ def layout_of(operator: LinearOperator, components: int | None = None) -> Layout
     known = _known_layout(operator)
     if known and len(dims) == 1 and dims[0] == math.prod(known.dims):
         dims = known.dims  # a factor with flat dims has hidden the shape
+    elif known and len(dims) == 1 and components and dims[0] == components * math.prod(known.grid):
+        dims = (components, *known.grid)  # a stack of one operator for each component
     if components is None:
         inherited = known and len(dims) > 1 and dims[0] == known.components
         components = known.components if known and (inherited or dims == known.dims) else 1
+    components = check_components(components, dims)
+    layout = Layout(dims, components, None)
+    return (
+        Layout(dims, components, known.spacing) if known and known.grid == layout.grid else layout
+    )
+
+
+def check_components(components: int, dims: tuple[int, ...]) -> int:
+    """Return `components` if a model of these `dims` can hold so many."""
     components = integer("components", components, least=1)
     if components > 1 and dims[0] != components and (dims[1:] or dims[0] % components):
         raise ValueError(
             f"`components` is {components}, so the operator's dims must start with it; got {dims}. "
             "Reorder the model's axes with pylops.Transpose"
         )
-    layout = Layout(dims, components, None)
-    return (
-        Layout(dims, components, known.spacing) if known and known.grid == layout.grid else layout
-    )
+    return components
 
 
 def square_layout(N: LinearOperator, components: int | None) -> Layout:
@@ -69,10 +77,16 @@ def square_layout(N: LinearOperator, components: int | None) -> Layout:
 
 def gridded_layout(N: LinearOperator, components: int | None) -> Layout:
     """The layout of a normal operator whose symbol is to be estimated."""
-    layout = square_layout(N, components)
+    square_layout(N, components)
+    return gridded("N", N, components)
+
+
+def gridded(name: str, operator: LinearOperator, components: int | None) -> Layout:
+    """The layout of an operator's input, which must be a grid of one to three axes."""
+    layout = layout_of(operator, components)
     if len(layout.grid) > 3:
         raise ValueError(
-            f"`N` has dims {layout.dims}, but the grid must have one to three axes; "
+            f"`{name}` has dims {layout.dims}, but the grid must have one to three axes; "
             "if the first counts parameters, pass `components`"
         )
     guessed = components is None and layout.components == 1 and layout.spacing is None

@@ -6,6 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._checks import finite_array
+
 
 def dot(a: NDArray, b: NDArray) -> float:
     """The inner product of two real arrays, summed in float64."""
@@ -21,6 +23,18 @@ def norm(*arrays: NDArray) -> float:
 def peak(array: NDArray) -> float:
     """A size to divide `array` by: its largest magnitude, or 1 if it is zero."""
     return float(np.abs(array).max()) or 1.0
+
+
+def wide_product(
+    product: Callable[[NDArray], NDArray], x: NDArray, dtype: np.dtype, name: str
+) -> NDArray:
+    """``product(x)`` in float64, although `product` sees a vector of unit size in its `dtype`.
+
+    Powers of an operator soon leave the range of float32. Errors call the result `name`.
+    """
+    size = peak(x)
+    image = product((x / size).astype(np.float32 if dtype == np.float32 else np.float64))
+    return size * finite_array(name, image).astype(np.float64)
 
 
 def leading(factors: ArrayLike, array: NDArray) -> NDArray:

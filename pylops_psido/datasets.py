@@ -1,25 +1,40 @@
 """Synthetic models and public data."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
+import lasio
 import numpy as np
 import pooch
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import gaussian_filter
 
 from ._checks import integer
 from .acquisition import Medium
 
-__all__ = ["faulted", "marmousi2"]
+__all__ = ["Section", "f3", "faulted", "marmousi2"]
 
 _FOLDER_VARIABLE = "PYLOPS_PSIDO_DATA"
 _SERVER = "https://raw.githubusercontent.com"
 _MARMOUSI = (
     "daniel-koehn/DENISE-Benchmark/931131e8dc53649320a5620befe751ad32d2f7bd/Marmousi-II/start"
 )
+_F3 = "seg/tutorials-2017/b38f798866dd4e1a38c78cfd45edb7b2cfd3d785/1710_Colored_inversion/data"
 # Local name: folder on the server, and SHA-256.
 _FILES = {
+    "f3/export_inline362.ascii": (
+        _F3,
+        "a4a03b1e452c93d8dfcf8cde151b89b28bf6df4fc1382500ceffdc440027caa5",
+    ),
+    "f3/F02-1_logs.las": (
+        f"{_F3}/All_wells_RawData/Lasfiles",
+        "279bcfcd007248119a664cc1402985c6181dde52aa4067aaf1efb9b1673ceddb",
+    ),
+    "f3/F02-1_TD.txt": (
+        f"{_F3}/All_wells_RawData/Checkshot",
+        "564dadc09369a92c709ec0096db2656b92a752d8c3343c77f759be1bcae3bf5e",
+    ),
     "marmousi2/marmousi_II_marine.vp": (
         _MARMOUSI,
         "2123cb08fe6cf81438a7b426a62b35ccc9d0699555ea99f8e1bda3400fc5831b",
@@ -57,6 +72,53 @@ def marmousi2() -> Medium:
         for name in ("vp", "vs", "rho")
     )
     return Medium(vp, spacing=20.0, rho=rho, vs=vs)
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A post-stack line, with a well on it.
+
+    Attributes
+    ----------
+    data : numpy.ndarray
+        ``(ntraces, nt)``, from time zero.
+    dt, dx : float
+        The sample interval in s, and the distance between traces in m.
+    well_trace : int
+        The trace at the well.
+    well_impedance : numpy.ndarray
+        The log's mean over each time sample, in kg/m²s; NaN where there is none to trust.
+    """
+
+    data: NDArray
+    dt: float
+    dx: float
+    well_trace: int
+    well_impedance: NDArray
+
+
+def f3() -> Section:
+    """Inline 362 of the F3 survey in the Dutch North Sea, with the well F02-1.
+
+    The files are found like those of `marmousi2`, in the sub-folder ``f3``.
+
+    Returns
+    -------
+    Section
+        951 traces of 463 samples. The log starts at 550 m, since its density is unreliable above.
+
+    Notes
+    -----
+    The data are by dGB Earth Sciences and TNO, under CC-BY-SA, as given in the SEG's 2017 tutorial
+    on coloured inversion.
+    """
+    data, dt = np.loadtxt(_fetch("f3/export_inline362.ascii"), np.float32)[:, 2:], 0.004
+    log = lasio.read(_fetch("f3/F02-1_logs.las"))
+    trusted = np.isfinite(log["AI"]) & (log.index >= 550)
+    times = np.interp(log.index[trusted], *np.loadtxt(_fetch("f3/F02-1_TD.txt")).T)
+    samples, nt = np.rint(times / dt).astype(int), data.shape[1]
+    sums, counts = np.bincount(samples, log["AI"][trusted], nt), np.bincount(samples, minlength=nt)
+    return Section(data, dt, 25.0, 36, sums / np.where(counts, counts, np.nan))
 
 
 def faulted(

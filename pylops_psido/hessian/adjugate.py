@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
 
-from .._checks import finite_array, real_operator, working_dtype
+from .._checks import finite_array, real_operator, warn, working_dtype
 from .._layout import square_layout
-from .._linalg import peak
+from .._linalg import peak, wide_product
 
 
 class Adjugate(LinearOperator):
@@ -52,6 +52,8 @@ class Adjugate(LinearOperator):
         self.N = real_operator("N", N)
         layout = square_layout(self.N, components)
         self.components, self.spacing = layout.components, layout.spacing
+        if components is None and self.components == 1:
+            warn("`N` has one component, so its adjugate is the identity; pass `components`")
         self._shuffles = _shuffles(self.components)
         self.applications = sum(len(signs) for signs in self._shuffles[:-1]) // self.components
         super().__init__(dtype=self.N.dtype, dims=layout.dims, dimsd=layout.dims, name="Adj")
@@ -68,7 +70,9 @@ class Adjugate(LinearOperator):
         fields = shuffles[0] @ finite_array("x", x).reshape(self.components, -1)
         for signs in shuffles[1:]:
             models = fields.reshape(-1, x.size)
-            images = np.array([wide_product(product, model, self.dtype) for model in models])
+            images = np.array(
+                [wide_product(product, model, self.dtype, "N @ x") for model in models]
+            )
             fields = signs @ images.reshape(fields.shape)
         dtype = working_dtype(x)
         if not float(np.finfo(dtype).tiny) < peak(fields) < float(np.finfo(dtype).max):
@@ -77,16 +81,6 @@ class Adjugate(LinearOperator):
                 "pass a float64 vector, or scale `N`"
             )
         return fields.astype(dtype, copy=False).ravel()
-
-
-def wide_product(product: Callable[[NDArray], NDArray], x: NDArray, dtype: np.dtype) -> NDArray:
-    """``product(x)`` in float64, although `product` sees a vector of unit size in its `dtype`.
-
-    Powers of a normal operator soon leave the range of float32.
-    """
-    size = peak(x)
-    image = product((x / size).astype(working_dtype(np.empty(0, dtype))))
-    return size * finite_array("N @ x", image).astype(np.float64)
 
 
 def _shuffles(n: int) -> list[NDArray]:

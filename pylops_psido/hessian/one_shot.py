@@ -10,10 +10,10 @@ from pylops import LinearOperator
 from tqdm.auto import tqdm
 
 from .._checks import flat_vector, real_operator, warn, working_dtype
-from .._layout import Layout, gridded_layout
-from .._linalg import leading, norm, peak
+from .._layout import Layout, gridded_layout, square_layout
+from .._linalg import leading, norm, peak, wide_product
 from ..psido import PsiDO
-from .adjugate import Adjugate, wide_product
+from .adjugate import Adjugate
 from .preconditioner import preconditioner_from_products
 from .regression import Scalings, fit
 from .result import ApproximateInverse
@@ -35,7 +35,7 @@ def scaling_inverse(
         A `Normal`, or any symmetric, non-negative operator that acts nearly locally on the grid
         ``N.dims``, of one to three axes with depth or time last.
     b : array_like
-        The migrated image ``F.H @ d``.
+        The migrated image ``F.H @ d``. If ``N.dims`` is flat, its shape gives the grid.
     components : int, optional
         Number of parameters, if `N` does not tell. They share one scaling and stay mixed;
         `cramer_inverse` separates them.
@@ -63,7 +63,7 @@ def scaling_inverse(
     >>> quick.applications, bool(np.corrcoef(quick.x.ravel(), m.ravel())[0, 1] > 0.98)
     (1, True)
     """
-    N = real_operator("N", N)
+    N = _shaped(N, b, components)
     return _Problem(N, b, gridded_layout(N, components), options).solve(None, direct=True)
 
 
@@ -116,7 +116,7 @@ def cramer_inverse(
     >>> quick.applications, bool(np.linalg.norm(quick.x - m) < 0.1 * np.linalg.norm(m))
     (3, True)
     """
-    N = real_operator("N", N)
+    N = _shaped(N, b, components)
     layout = gridded_layout(N, components)
     problem = _Problem(N, b, layout, options)
     if layout.components == 1:
@@ -126,6 +126,18 @@ def cramer_inverse(
         )
         return problem.solve(None, direct=True)
     return problem.solve(Adjugate(N, layout.components), direct=bool(damped), show=show)
+
+
+def _shaped(N: LinearOperator, b: ArrayLike, components: int | None) -> LinearOperator:
+    """`N`, with the shape of `b` if its own is flat."""
+    N, shape = real_operator("N", N), np.shape(b)
+    layout = square_layout(N, components)
+    if len(layout.dims) > 1 or len(shape) < 2 or np.size(b) != N.shape[1]:
+        return N
+    shaped = LinearOperator(N, dims=shape, dimsd=shape)
+    if layout.components > 1:
+        shaped.components, shaped.spacing = layout.components, None
+    return shaped
 
 
 class _Problem:
@@ -233,7 +245,7 @@ class _Recorder(LinearOperator):
         super().__init__(dtype=np.float64, dims=dims, dimsd=dims)
 
     def _matvec(self, x: NDArray) -> NDArray:
-        image = wide_product(self._N.matvec, x, self._N.dtype)
+        image = wide_product(self._N.matvec, x, self._N.dtype, "N @ x")
         self.models.append(x.reshape(self.dims))
         self.images.append(image.reshape(self.dims))
         self._bar.update()

@@ -55,8 +55,12 @@ def check_ray_sampling(medium: Medium, survey: Survey) -> None:
 
 
 def _shortest_wave(medium: Medium, survey: Survey) -> tuple[float, float]:
+    """Its frequency and length. Warns if that spans an absurd number of cells."""
     frequency = top_frequency(survey.wavelet, survey.dt, _ENERGY_TAIL)
-    return frequency, medium.vp.min() / frequency
+    wavelength = medium.vp.min() / frequency
+    if (cells := wavelength / max(medium.spacing)) > _ABSURD_SAMPLING:
+        warn(f"the grid has {cells:.0f} cells per wavelength; `spacing` may be in km, not m")
+    return frequency, wavelength
 
 
 def _check_inside(name: str, stations: np.ndarray, medium: Medium) -> None:
@@ -84,9 +88,4 @@ def _check_sampling(medium: Medium, survey: Survey, order: int) -> None:
             f"the grid has {cells:.1f} cells per wavelength at {frequency:.3g} Hz and "
             f"{medium.vp.min():g} m/s, but space_order={order} needs {needed:.1f}, so waves will "
             f"disperse; a `spacing` of {0.99 * wavelength / needed:.3g} m or less would do"
-        )
-    elif cells > _ABSURD_SAMPLING:
-        warn(
-            f"the grid has {cells:.0f} cells per wavelength, so simulation will be very slow; "
-            "`spacing` may be in km, but the unit is m"
         )

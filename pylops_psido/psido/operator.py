@@ -230,7 +230,7 @@ class PsiDO(LinearOperator):
             The file.
         F : pylops.LinearOperator, optional
             The operator that it will be used with, or its `Normal`. A file made for another shape
-            or cell size is then refused.
+            or cell size is then refused. Cells of size 1 count as unknown, and pass.
 
         Returns
         -------
@@ -251,7 +251,6 @@ class PsiDO(LinearOperator):
                 raise ValueError(
                     f"{path} is for another grid: its dims are {operator.dims}, not {layout.dims}"
                 )
-            # Cells of size 1 stand for a size that was not known.
             known = all(each and set(each) != {1} for each in (operator.spacing, layout.spacing))
             if known and not np.allclose(operator.spacing, layout.spacing or (), atol=0):
                 raise ValueError(

@@ -1,6 +1,19 @@
 """Iterative solvers, for any real linear operator."""
 
+from .irls import IRLS, irls
+from .misfit import estimate_noise
 from .pcgls import PCGLS, pcgls
-from .result import Solution
+from .result import Reweighted, Solution
+from .tradeoff import TradeOff, tradeoff
 
-__all__ = ["PCGLS", "Solution", "pcgls"]
+__all__ = [
+    "IRLS",
+    "PCGLS",
+    "Reweighted",
+    "Solution",
+    "TradeOff",
+    "estimate_noise",
+    "irls",
+    "pcgls",
+    "tradeoff",
+]

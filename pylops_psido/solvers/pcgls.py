@@ -81,10 +81,7 @@ class PCGLS(Solver):
         ndata, nmodel = self.Op.shape
         kept = _HISTORY if self.niter is None else min(self.niter, _HISTORY)
         nbytes = (4 * ndata + (6 + kept) * nmodel) * self.Op.dtype.itemsize
-        if show:
-            scale = 1024 ** ("B", "KB", "MB", "GB").index(unit)
-            print(f"PCGLS predicted memory usage: {nbytes / scale:.2f} {unit}")
-        return nbytes
+        return report_memory("PCGLS", nbytes, show, unit)
 
     def setup(
         self,
@@ -115,9 +112,7 @@ class PCGLS(Solver):
         self.y = data.astype(dtype, copy=False)
         self.niter = None if niter is None else integer("niter", niter, least=0)
         self._rtol, self._tol = non_negative("rtol", rtol), non_negative("tol", tol)
-        self._P = Identity(size) if P is None else real_operator("P", P)
-        if not shapes_agree(self._P.dimsd, self.Op.dims):
-            raise ValueError(f"`P` yields {self._P.dimsd}, but `F` takes {self.Op.dims}")
+        self._P = Identity(size) if P is None else check_preconditioner(P, self.Op)
         self._terms = [
             Term(self.Op, 1.0, self.y),
             *penalties(size, dtype, damp, Regs, epsRs, dataregs),
@@ -275,6 +270,22 @@ class PCGLS(Solver):
             cost=(*state.cost, norm(residuals[0])),
             gain=max(state.gain, response * size / norm(state.direction)),
         )
+
+
+def check_preconditioner(P: LinearOperator, F: LinearOperator) -> LinearOperator:
+    """Return `P` if it yields models of `F`."""
+    factor = real_operator("P", P)
+    if not shapes_agree(factor.dimsd, F.dims):
+        raise ValueError(f"`P` yields {factor.dimsd}, but `F` takes {F.dims}")
+    return factor
+
+
+def report_memory(solver: str, nbytes: int, show: bool, unit: str) -> float:
+    """Return `nbytes`, after printing them as PyLops' solvers do."""
+    if show:
+        scale = 1024 ** ("B", "KB", "MB", "GB").index(unit)
+        print(f"{solver} predicted memory usage: {nbytes / scale:.2f} {unit}")
+    return nbytes
 
 
 def _finite(value: float) -> float:

@@ -29,7 +29,7 @@ def test_equals_the_dense_adjugate_for_commuting_blocks(n):
     factors, vectors = noise((3, n, n), float), np.linalg.qr(noise((3, 3), float))[0]
     N = psi.Normal(pylops.MatrixMult(blocks(factors, vectors)), components=n)
     expected = blocks(cofactors(factors.mT @ factors), vectors)
-    assert misfit(psi.Adjugate(N).todense(), expected) < 1e-13
+    assert misfit(psi.Adjugate(N, n).todense(), expected) < 1e-13
 
 
 @pytest.mark.parametrize(("n", "count"), [(1, 0), (2, 1), (3, 5), (4, 17), (5, 49)])
@@ -88,6 +88,8 @@ def test_float32_is_kept_and_leaving_its_range_is_an_error(gain):
 
 
 def test_slips_are_named():
+    with pytest.warns(UserWarning, match="identity; pass `components`"):
+        psi.Adjugate(pylops.Identity((2, 5)))
     with pytest.raises(ValueError, match=r"pass Normal\(F\), not F"):
         psi.Adjugate(pylops.Identity(5, 4))
     with pytest.raises(ValueError, match=r"pylops\.Transpose"):

@@ -168,10 +168,20 @@ def test_cramer_with_one_component_warns():
     assert np.array_equal(result.x, psi.scaling_inverse(psi.Normal(F), b).x)
 
 
+def test_the_grid_comes_from_b_or_from_the_parts_of_a_stack():
+    F, _, b = problem(2, (20, 30))
+    N, expected = psi.Normal(F), psi.cramer_inverse(psi.Normal(F), b, nodes=4).x
+    flat = pylops.FunctionOperator(N.matvec, N.matvec, *N.shape)
+    blocks = pylops.Block([[N.block(i, j) for j in range(2)] for i in range(2)])
+    for operator, image in ((flat, b), (blocks, b.ravel())):
+        assert misfit(psi.cramer_inverse(operator, image, components=2, nodes=4).x, expected) < 2e-3
+
+
 def test_flat_dims_with_components():
     F, _, b = problem(2, (100,))
     flat = psi.Normal(pylops.MatrixMult(F.todense()), components=2)
-    result = psi.cramer_inverse(flat, b)
+    assert psi.cramer_inverse(flat, b).x.shape == (2, 100)
+    result = psi.cramer_inverse(flat, b.ravel())
     assert result.x.shape == result.preconditioner.dims == result.scaling.dims == (200,)
     assert misfit(result.x, psi.cramer_inverse(psi.Normal(F), b).x.ravel()) < 2e-3
 

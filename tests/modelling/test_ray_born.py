@@ -160,6 +160,16 @@ def test_the_direct_inverse_has_true_amplitudes(geometry, rng):
     assert misfit(x[40:80], truth[40:80]) < 2 * slack
 
 
+def test_the_direct_inverse_copes_with_strong_and_dead_shots():
+    medium = psi.Medium(np.full((100, 60), 2000.0), 10.0)
+    surface, wavelet = line(np.arange(0, 991, 10.0), 0.0), pulse(18)
+    wavelet["wavelet"] = np.outer([100, 0, 1, 0, 1, 0, 1, 0, 1, 0], wavelet["wavelet"])
+    F = psi.RayBorn(medium, psi.Survey(surface[:, 5::10], surface, 0.004, 251, **wavelet))
+    truth = packet(medium, (500, 350), (0, 1), 65, (150, 80))
+    x = F.direct_inverse() @ (F @ truth)
+    assert np.vdot(x, truth) / np.vdot(truth, truth) == pytest.approx(1, abs=0.1)
+
+
 def test_the_direct_inverse_in_3d():
     medium = psi.Medium(np.full((31, 31, 30), 2000.0), (20.0, 20.0, 12.0))
     stations = np.vstack([np.indices((16, 16)).reshape(2, -1) * 40.0, np.zeros(256)])

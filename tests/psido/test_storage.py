@@ -58,6 +58,12 @@ def test_format_1_still_opens():
     assert np.allclose(Q.symbol((40, 16), (0.18, 0.24)), 0.3 * 2 * expected)
 
 
+def test_a_replaced_file_keeps_its_permissions(tmp_path):
+    (tmp_path / "P.npz").touch(mode=0o600)
+    example().save(tmp_path / "P.npz")
+    assert (tmp_path / "P.npz").stat().st_mode & 0o777 == 0o600
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     example().save(tmp_path / "P.npz")
 

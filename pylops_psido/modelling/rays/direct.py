@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
+from scipy.ndimage import maximum_filter
 
 from ..._checks import finite_array
 from ..._resources import worker_count
@@ -15,6 +16,7 @@ from .tables import Tables
 
 # Nodes along each axis of the map of dips, by number of dimensions.
 _SIDE = {2: 25, 3: 13}
+_EDGE = 0.7
 
 
 class DirectInverse(LinearOperator):
@@ -31,7 +33,10 @@ class DirectInverse(LinearOperator):
         medium, survey, ndim = F.medium, F.survey, F.medium.ndim
         record, angles = survey.t[[0, -1]], _angles(ndim)
         counts = np.zeros((medium.vp.size, *angles.shape), F.dtype)
-        kernels.count_dips(counts, pairs, record, tables)
+        live = np.repeat(survey.wavelets.any(axis=1), [each.shape[1] for each in survey.receivers])
+        kernels.count_dips(counts, pairs[live], record, tables)
+        # A node at the edge of the aperture has few traces, but does not stand for its whole angle.
+        counts = np.maximum(counts, _EDGE * maximum_filter(counts, (1, 3, 3)))
         shares = (angles / np.maximum(counts, 1)).astype(F.dtype)
         self._scale = np.prod(medium.spacing) / (2 * strength) * medium.vp.ravel() ** -ndim
         self._scale /= (2 * np.pi) ** (ndim - 1)
@@ -60,8 +65,8 @@ def _deconvolution(
 ) -> NDArray:
     """The response whose adjoint is ``|ω|ⁿ⁻¹ / (W (iω)ⁿ⁻¹)``, with a water level."""
     power = np.abs(wavelets) ** 2
-    level = np.maximum(power, floor**2 * power.max())
-    return dt * wavelets * (1j * np.sign(omega)) ** (ndim - 1) / level
+    level = np.maximum(power, floor**2 * power.max(axis=-1, keepdims=True))
+    return dt * wavelets * (1j * np.sign(omega)) ** (ndim - 1) / np.where(level, level, 1)
 
 
 def _angles(ndim: int) -> NDArray:

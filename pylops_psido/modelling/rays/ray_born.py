@@ -89,10 +89,11 @@ class RayBorn(Born):
         return self._geometry[0]
 
     def direct_inverse(self, floor: float = 0.05) -> LinearOperator:
-        """A weighted adjoint that gives about true amplitudes in one pass, for any geometry.
+        """A weighted adjoint that gives about true amplitudes in one pass.
 
-        It recovers the dips that the survey sees, within the wavelet's band. It needs traces
-        dense enough to sample every dip to about 7° in 2D, or 14° in 3D.
+        It recovers the dips that the survey sees, within the wavelet's band. The stations may lie
+        anywhere, but must sample those dips to about 7° in 2D, or 14° in 3D. It fails where head
+        waves arrive first, as between wells in a layered background; use `scaling_inverse` there.
 
         Parameters
         ----------

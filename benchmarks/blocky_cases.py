@@ -1,0 +1,67 @@
+"""Youzwishen's blocky models, under a short surface spread."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pylops
+from cases import line
+from numpy.typing import NDArray
+from pylops.utils.wavelets import ricker
+
+import pylops_psido as psi
+
+SHAPE, SPACING = (50, 36), 10.0
+NAMES = ("point", "step", "dipping", "layered")
+
+
+@dataclass(frozen=True)
+class Blocky:
+    F: pylops.LinearOperator
+    truth: NDArray
+    data: NDArray
+    sigma: float
+
+    def error(self, x: NDArray) -> float:
+        return float(np.linalg.norm(x.ravel() - self.truth.ravel()) / np.linalg.norm(self.truth))
+
+
+def model(name: str) -> NDArray:
+    x, z = SPACING * np.indices(SHAPE)
+    dipping = 0.1 * ((abs(z - 0.25 * x - 125) < 30) & (abs(x - 245) < 190))
+    return {
+        "point": 0.1 * ((x == 250) & (z == 180)),
+        "step": 0.1 * ((z > np.where(x < 250, 140, 200)) & (z < 270) & (abs(x - 245) < 150)),
+        "dipping": dipping,
+        "layered": dipping,
+    }[name]
+
+
+def survey(frequency: float = 20) -> psi.Survey:
+    wavelet, _, centre = ricker(np.arange(31) * 0.004, frequency)
+    sources, receivers = line(np.linspace(0, 490, 6), 0), line(np.linspace(0, 490, 25), 0)
+    return psi.Survey(sources, receivers, 0.004, 160, wavelet, centre)
+
+
+def noisy(
+    F: pylops.LinearOperator, truth: NDArray, clean: NDArray, share: float, seed: int
+) -> Blocky:
+    sigma = share * float(np.sqrt(np.mean(clean**2)))
+    noise = np.random.default_rng(seed).normal(0, sigma, clean.shape)
+    return Blocky(F, truth, (clean + noise).astype(clean.dtype), sigma)
+
+
+def thesis(name: str, seed: int = 0) -> Blocky:
+    """Ray data, with noise of 3% of their root mean square, or 5% for the dipping layer."""
+    vp = np.full(SHAPE, 2000.0)
+    if name == "layered":
+        vp[:] = np.repeat([1800, 2000, 2200, 2400], SHAPE[1] // 4)
+    F, truth = psi.RayBorn(psi.Medium(vp, SPACING), survey()), model(name)
+    return noisy(F, truth, F @ truth, 0.03 if name in ("point", "step") else 0.05, seed)
+
+
+def simulated(name: str, seed: int = 0) -> Blocky:
+    """Data from the nonlinear wave equation, for 3% contrasts, with 5% noise."""
+    vp, truth = np.full(SHAPE, 2000.0), 0.3 * model(name)
+    background, earth = (psi.Medium(v, SPACING) for v in (vp, vp * (1 + truth)))
+    clean = psi.simulate(earth, survey()) - psi.simulate(background, survey())
+    return noisy(psi.AcousticBorn(background, survey()), truth, clean, 0.05, seed)

@@ -1,0 +1,55 @@
+"""Lowering δ step by step, which keeps a sparse inversion out of poor local minima."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from tqdm.auto import tqdm
+
+from ..regularization import Penalty
+from ..solvers import IRLS, Reweighted
+
+#: The ratio of each δ to the one before.
+STEP = 0.6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Blocky(Reweighted):
+    """The outcome of `edge_preserving_inversion`.
+
+    It has the attributes of `Reweighted`, over all passes. Its ``cost`` can rise where δ changes.
+
+    Attributes
+    ----------
+    mu, delta : float
+        The final μ and δ.
+    sigma : float or None
+        The noise level, given or estimated; None if it was not needed.
+    """
+
+    mu: float
+    delta: float
+    sigma: float | None
+
+
+def follow(
+    solver: IRLS,
+    stages: Iterable[tuple[list[Penalty], bool]],
+    callback: Callable[[Reweighted], object] | None,
+    show: bool,
+    passes: int,
+) -> Reweighted:
+    """Run a set-up solver on each list of penalties in turn, for at most `passes` unless last."""
+    with tqdm(desc="Passes", disable=not show) as bar:
+
+        def report(_: object) -> None:
+            bar.update()
+            if callback is not None:
+                callback(solver.result)
+
+        solver.callback = report
+        for penalties, last in stages:
+            solver.reprice(penalties)
+            solver.run(solver.result.x, solver.iiter + (solver.niter if last else passes))
+            if solver.result.stop in ("interrupted", "callback"):
+                break
+    return solver.finalize()

@@ -1,0 +1,110 @@
+"""The data term of a regularized problem, and the noise level that it should reach."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pylops import LinearOperator
+
+from .._checks import broadcast, flat_vector, integer, real_operator, working_dtype
+from .._linalg import norm, wide_product
+from .pcgls import PCGLS, pcgls
+
+# With this many data for each unknown, fitting hides too little of the noise to matter.
+_OVERDETERMINED = 10
+# The residual has levelled off once so many iterations leave this share of it.
+_STRETCH, _LEVEL = 10, 0.995
+
+
+class Misfit:
+    """``‖weights (F x − d)‖²``, in float64 outside F."""
+
+    def __init__(self, F: LinearOperator, d: ArrayLike, weights: ArrayLike | None) -> None:
+        self.F = F
+        data = flat_vector("d", d, F.dimsd)
+        self.dtype = working_dtype(data)
+        self.rounding = float(np.finfo(np.float32 if F.dtype == np.float32 else float).eps)
+        self._weights: NDArray | float = 1.0
+        if weights is not None:
+            self._weights = broadcast("data_weights", weights, F.dimsd).astype(float).ravel()
+        self._data = self._weights * data.astype(float)
+        #: Samples that are exactly zero were muted, and hold no noise.
+        self.count = int(np.count_nonzero(self._data))
+
+    def residual(self, x: NDArray) -> NDArray:
+        """The weighted ``d − F x``. A start from zero needs no product."""
+        return self._data - self._forward(x) if x.any() else self._data
+
+    def gradient(self, residual: NDArray) -> NDArray:
+        """Minus half the gradient, given the `residual`."""
+        return wide_product(self.F.rmatvec, self._weights * residual, self.F.dtype, "F.H @ r")
+
+    def normal(self, x: NDArray) -> NDArray:
+        """Half the Hessian times `x`."""
+        return self.gradient(self._forward(x))
+
+    def is_at_noise(self, squared: float, sigma: float) -> bool:
+        """Whether χ² is within its standard deviation, √(2N), of its mean, N."""
+        return abs(squared / sigma**2 - self.count) <= math.sqrt(2 * self.count)
+
+    def _forward(self, x: NDArray) -> NDArray:
+        return self._weights * wide_product(self.F.matvec, x, self.F.dtype, "F @ x")
+
+
+def estimate_noise(
+    F: LinearOperator,
+    d: ArrayLike,
+    P: LinearOperator | None = None,
+    *,
+    niter: int = 200,
+    seed: int = 0,
+) -> float:
+    """The standard deviation of white noise in the data, from what `F` cannot explain.
+
+    Parameters
+    ----------
+    F, d, P
+        As for `pcgls`. Samples of `d` that are exactly zero count as muted.
+    niter : int, optional
+        The most iterations that fit the signal; they end once the residual levels off. Unless
+        the data far outnumber the unknowns, as many more
+        measure how much of pure noise they fit too.
+    seed : int, optional
+        Seed of that noise.
+
+    Returns
+    -------
+    float
+        Signal that is left unfitted raises it. Noise that was filtered to the signal's band looks
+        like signal, and is underestimated.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> F = pylops.MatrixMult(rng.standard_normal((900, 300)))
+    >>> round(psi.estimate_noise(F, F @ np.ones(300) + rng.normal(0, 0.5, 900)), 1)
+    0.5
+    """
+    F, niter = real_operator("F", F), integer("niter", niter, least=1)
+    data = flat_vector("d", d, F.dimsd)
+    live = data != 0
+    if not live.any():
+        return 0.0
+    solver = PCGLS(F)
+    x = solver.setup(data, P, rtol=1e-4)
+    for last in [*range(_STRETCH, niter, _STRETCH), niter]:
+        before = solver.cost[-1]
+        x = solver.run(x, last)
+        if (stop := solver.finalize().stop) == "interrupted":
+            raise KeyboardInterrupt
+        if stop != "niter" or solver.cost[-1] > _LEVEL * before:
+            break
+    left = solver.cost
+    if live.sum() > _OVERDETERMINED * F.shape[1]:
+        return float(left[-1] / math.sqrt(live.sum()))
+    noise = (live * np.random.default_rng(seed).standard_normal(data.size)).astype(
+        working_dtype(data)
+    )
+    # If nearly all of pure noise is fitted, the ratio is one of rounding errors.
+    kept = max(pcgls(F, noise, P, niter=len(left) - 1).cost[-1] / norm(noise), 0.01)
+    return float(left[-1] / kept / math.sqrt(live.sum()))

@@ -1,0 +1,138 @@
+"""Search directions with their products, kept so that changed weights cost no new ones."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from pylops import LinearOperator
+
+from .._checks import finite_array
+from .._linalg import norm
+
+# A direction with less than this share outside the subspace is lost in rounding.
+_NEW = 1e-9
+
+
+class Subspace:
+    """The latest orthonormal directions V, with N V and R V for each regularizer R, in float64."""
+
+    def __init__(
+        self,
+        normal: Callable[[NDArray], NDArray],
+        operators: Sequence[LinearOperator],
+        size: int,
+        capacity: int,
+    ) -> None:
+        self._normal, self._operators = normal, operators
+        self._directions, self._images = np.empty((2, capacity, size))
+        self._changes = [np.empty((capacity, operator.shape[0])) for operator in operators]
+        self._curvature = np.empty((capacity, capacity))
+        self._added = 0
+
+    @staticmethod
+    def bytes_per_direction(size: int, operators: Sequence[LinearOperator]) -> int:
+        """The memory that each kept direction takes."""
+        return 8 * (2 * size + sum(operator.shape[0] for operator in operators))
+
+    def __len__(self) -> int:
+        return min(self._added, len(self._directions))
+
+    @property
+    def directions(self) -> NDArray:
+        """V, one direction a row."""
+        return self._directions[: len(self)]
+
+    @property
+    def images(self) -> NDArray:
+        """N V."""
+        return self._images[: len(self)]
+
+    @property
+    def changes(self) -> list[NDArray]:
+        """R V for each regularizer."""
+        return [rows[: len(self)] for rows in self._changes]
+
+    @property
+    def curvature(self) -> NDArray:
+        """Vᵀ N V."""
+        return self._curvature[: len(self), : len(self)]
+
+    def add(self, vector: NDArray) -> int | None:
+        """Add what is new in `vector`, in place of the oldest if full. Returns its row, if any."""
+        fresh = finite_array("the preconditioned gradient", vector) / (norm(vector) or 1)
+        for _ in range(2):
+            fresh = fresh - (self.directions @ fresh) @ self.directions
+        if (length := norm(fresh)) < _NEW:
+            return None
+        fresh /= length
+        # All products come first, so that Ctrl-C in one leaves the subspace whole.
+        image, changes = self._normal(fresh), [each.matvec(fresh) for each in self._operators]
+        row = self._added % len(self._directions)
+        self._directions[row], self._images[row] = fresh, image
+        for rows, change in zip(self._changes, changes, strict=True):
+            rows[row] = change
+        self._added += 1
+        self.curvature[row] = self.curvature[:, row] = self.directions @ image
+        return row
+
+
+class Projection:
+    """One weighted least-squares problem for a step, restricted to a subspace.
+
+    It minimizes ``sᵀN s − 2 sᵀgradient + factor Σ weights (values + R s)²``.
+    """
+
+    def __init__(
+        self,
+        space: Subspace,
+        gradient: NDArray,
+        weights: Sequence[NDArray],
+        pull: NDArray,
+        rounding: float,
+    ) -> None:
+        """`pull` is ``Σ Rᵀ (weights · values)``, and `rounding` the precision of N."""
+        self._space, self._gradient, self._pull, self._rounding = space, gradient, pull, rounding
+        self._weights = [np.ravel(each) for each in weights]
+        self._stiffness = np.zeros((len(space),) * 2)
+        for rows, weight in zip(space.changes, self._weights, strict=True):
+            self._stiffness += (rows * weight) @ rows.T
+        self._right = np.stack([space.directions @ gradient, space.directions @ pull])
+
+    def extend(self, vector: NDArray) -> bool:
+        """Add a direction, for one application of N. False if it is not new."""
+        space = self._space
+        if (row := space.add(vector)) is None:
+            return False
+        grown = len(space) - len(self._stiffness)
+        self._stiffness = np.pad(self._stiffness, (0, grown))
+        self._right = np.pad(self._right, ((0, 0), (0, grown)))
+        pairs = zip(space.changes, self._weights, strict=True)
+        self._stiffness[row] = self._stiffness[:, row] = sum(r @ (w * r[row]) for r, w in pairs)
+        self._right[:, row] = [space.directions[row] @ v for v in (self._gradient, self._pull)]
+        return True
+
+    def solve(self, factor: float) -> NDArray:
+        """The best step's coordinates."""
+        curvature = self._space.curvature
+        matrix = curvature + factor * self._stiffness
+        # Rounding in N must not make the matrix indefinite.
+        level = 4 * self._rounding * np.abs(curvature).max(initial=0) + np.finfo(float).tiny
+        matrix += np.diag(level + 1e-15 * matrix.diagonal())
+        return np.linalg.solve(matrix, self._right[0] - factor * self._right[1])
+
+    def misfit_change(self, step: NDArray) -> float:
+        """What a step adds to the squared data misfit."""
+        return float(step @ self._space.curvature @ step - 2 * step @ self._right[0])
+
+    def balance(self) -> float:
+        """The factor at which data and penalties weigh alike in this subspace."""
+        return float(np.trace(self._space.curvature) / (np.trace(self._stiffness) or 1)) or 1.0
+
+    def descent(self, step: NDArray, factor: float, operators: Sequence[LinearOperator]) -> NDArray:
+        """The steepest descent after a step, in the whole model space."""
+        pull = self._pull.copy()
+        for operator, rows, weight in zip(
+            operators, self._space.changes, self._weights, strict=True
+        ):
+            pull += operator.rmatvec(weight * (step @ rows))
+        return self._gradient - step @ self._space.images - factor * pull
