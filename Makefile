@@ -27,6 +27,8 @@ benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/one_shot.py
 	$(BIN)/python benchmarks/fitting.py
+	$(BIN)/python benchmarks/rays.py
+	$(BIN)/python benchmarks/blocky.py
 
 clean:
 	rm -rf $(VENV) demo.png docs/_build docs/gallery docs/generated docs/sg_execution_times.rst

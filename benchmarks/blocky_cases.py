@@ -65,3 +65,19 @@ def simulated(name: str, seed: int = 0) -> Blocky:
     background, earth = (psi.Medium(v, SPACING) for v in (vp, vp * (1 + truth)))
     clean = psi.simulate(earth, survey()) - psi.simulate(background, survey())
     return noisy(psi.AcousticBorn(background, survey()), truth, clean, 0.05, seed)
+
+
+def compressed(case: Blocky) -> tuple[NDArray, NDArray, NDArray]:
+    """Singular values, right singular vectors and the data's coordinates: the same problem."""
+    matrix = case.F.todense().astype(float)
+    squares, vectors = np.linalg.eigh(matrix.T @ matrix)
+    keep = squares > 1e-10 * squares[-1]
+    values, vectors = np.sqrt(squares[keep]), vectors[:, keep].T
+    return values, vectors, vectors @ (matrix.T @ case.data.ravel()) / values
+
+
+def best_damped(case: Blocky) -> float:
+    """The least error of damped least squares, with the truth as the judge of the weight."""
+    values, vectors, data = compressed(case)
+    weights = values[-1] ** 2 * np.logspace(-8, -1, 57)
+    return min(case.error(values * data / (values**2 + mu) @ vectors) for mu in weights)

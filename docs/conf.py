@@ -33,9 +33,10 @@ doctest_global_setup = "import numpy as np, pylops, pylops_psido as psi"
 def _examples_to_run() -> str:
     try:
         psi.datasets.marmousi2()
+        psi.datasets.f3()
     except OSError as error:
-        print(f"The Marmousi2 examples will not be run: {error}")
-        return r"plot_(?!\d+_marmousi)"
+        print(f"The examples on public data will not be run: {error}")
+        return r"plot_(?!\d+_(marmousi|f3))"
     return "plot_"
 
 

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from ._checks import finite_array, integer, positive
 from .acquisition import Medium, Survey
 from .psido import PsiDO
-from .solvers import Solution
+from .solvers import Reweighted, Solution, TradeOff
 
-__all__ = ["convergence", "gather", "image", "symbol"]
+__all__ = ["convergence", "edge_weights", "gather", "image", "symbol", "tradeoff"]
 
 # A few bright samples must not wash out the rest.
 _CLIP_PERCENTILE = 99.5
@@ -204,6 +204,86 @@ def symbol(
     plt.setp(ax.get_yticklabels(), path_effects=[withStroke(linewidth=3, foreground="white")])
     if colorbar:
         ax.figure.colorbar(mesh, ax=ax, label="Symbol", shrink=0.7, pad=0.1)
+    return ax
+
+
+def edge_weights(
+    passes: Sequence[Reweighted],
+    medium: Medium,
+    which: Sequence[int] | None = None,
+    *,
+    component: int = 0,
+    label: str = "",
+    clip: float | None = None,
+) -> NDArray:
+    """Show, in a new figure, a row for each of some passes: both edge maps and the model.
+
+    Parameters
+    ----------
+    passes : list of Reweighted
+        What ``callback=passes.append`` has collected. The first penalty must be on
+        `~pylops_psido.regularization.flat`, as in `edge_preserving_inversion`.
+    medium : Medium
+        Gives the 2D grid.
+    which : list of int, optional
+        Indices into `passes`; by default the first, the middle and the last.
+    component : int, optional
+        Which parameter to show, if there are several.
+    label, clip
+        As for `image`. The models share one colour scale.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes, in three columns.
+    """
+    if not passes or passes[0].weights[0].shape != (2, *passes[0].x.shape):
+        raise ValueError(
+            "`passes` must hold passes of a 2D inversion whose first penalty is `flat`"
+        )
+    last = len(passes) - 1
+    chosen = [passes[i] for i in (sorted({0, last // 2, last}) if which is None else which)]
+    clip = clip or float(np.abs(chosen[-1].x).max()) or 1.0
+    _, axes = plt.subplots(
+        len(chosen), 3, figsize=(13, 2.9 * len(chosen)), squeeze=False, layout="constrained"
+    )
+    for (*maps, right), each in zip(axes, chosen, strict=True):
+        name = f"Pass {len(each.cost) - 1}"
+        for ax, weights, axis in zip(maps, each.weights[0], ("x", "depth"), strict=True):
+            field = weights.reshape(-1, *medium.shape)[component]
+            title = f"{name}: weights along {axis}"
+            image(field, medium, ax, title=title, label="Weight", cmap="gray", vmin=0, vmax=1)
+        model = each.x.reshape(-1, *medium.shape)[component]
+        image(model, medium, right, title=f"{name}: model", label=label, clip=clip)
+    return axes
+
+
+def tradeoff(result: TradeOff, ax: Axes | None = None, **style: Any) -> Axes:
+    """Plot the norm of the regularized model against the misfit, and mark the chosen weight.
+
+    Parameters
+    ----------
+    result : TradeOff
+        From `~pylops_psido.tradeoff`, with some ``points``.
+    ax, **style
+        As for `convergence`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if len(result.mus) < 2:
+        raise ValueError("`result` holds no curve; call `tradeoff` with, say, points=4")
+    ax = ax or plt.subplots(layout="constrained")[1]
+    (curve,) = ax.loglog(result.misfits, result.norms, **{"marker": "."} | style)
+    at = np.searchsorted(result.mus, result.mu)
+    chosen = result.misfits[at], result.norms[at]
+    ax.plot(*chosen, "o", color=curve.get_color(), markersize=10, fillstyle="none")
+    ax.annotate(f"μ = {result.mu:.2g}", chosen, (8, 8), textcoords="offset points")
+    ax.set(xlabel="Misfit, ‖F x − d‖", ylabel="‖R x‖")
+    ax.grid(True, which="both", alpha=0.3)
+    if "label" in style:
+        ax.legend()
     return ax
 
 

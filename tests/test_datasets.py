@@ -32,8 +32,8 @@ def test_faulted_is_seeded_and_its_two_fields_differ():
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     """Made-up files under Marmousi2's names, served on loopback."""
-    files = {}
-    for (name, (folder, _)), value in zip(datasets._FILES.items(), (3e3, 1e3, 2e3), strict=True):
+    files, marmousi = {}, [item for item in datasets._FILES.items() if "marmousi" in item[0]]
+    for (name, (folder, _)), value in zip(marmousi, (3e3, 1e3, 2e3), strict=True):
         content = np.full(500 * 174, value, "<f4").tobytes()
         path = tmp_path / "served" / folder / name.split("/")[1]
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -79,3 +79,12 @@ def test_local_files_are_checked(tmp_path, monkeypatch):
     (tmp_path / "marmousi2/marmousi_II_marine.vp").write_bytes(b"cut off")
     with pytest.raises(ValueError, match="damaged"):
         psi.datasets.marmousi2()
+
+
+def test_f3(public_data):
+    line = psi.datasets.f3()
+    logged = np.flatnonzero(np.isfinite(line.well_impedance))
+    assert line.data.shape == (951, 463)
+    # The checkshots put 550 m at 0.54 s, and the log ends above 1500 m, at 1.47 s.
+    assert np.array_equal(logged, np.arange(135, 368))
+    assert 2e6 < line.well_impedance[logged].min() < line.well_impedance[logged].max() < 6e6

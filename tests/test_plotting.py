@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pylops
 import pytest
 from support import line, noise, rough_medium, small_survey
 
@@ -66,3 +67,17 @@ def test_symbol_puts_flat_reflectors_at_the_bottom():
 def test_a_norm_replaces_the_default_limits():
     ax = psi.plotting.image(noise((50, 41)), rough_medium(), norm=plt.Normalize(-1, 3))
     assert ax.images[0].get_clim() == (-1, 3)
+
+
+def test_edge_weights_and_the_trade_off_curve():
+    medium, passes = psi.Medium(np.full((8, 6), 2000.0), 10.0), []
+    F, d = pylops.Identity((8, 6)), np.tile([0.0, 0.1, 0, 1, 1.1, 1], (8, 1))
+    psi.edge_preserving_inversion(F, d, sigma=0.1, callback=passes.append)
+    axes = psi.plotting.edge_weights(passes, medium)
+    assert axes.shape == (3, 3)
+    assert np.array_equal(axes[-1, 1].images[0].get_array(), passes[-1].weights[0][1].T)
+
+    result = psi.tradeoff(F, d, sigma=0.1, points=2)
+    curve, chosen = psi.plotting.tradeoff(result).lines
+    assert np.array_equal(curve.get_ydata(), result.norms)
+    assert chosen.get_xdata() == pytest.approx(np.linalg.norm(result.x - d))

@@ -30,7 +30,7 @@ from .continuation import STEP, Blocky, follow
 # μ over σ²: the fall in χ² that an edge between two cells must buy.
 _EDGE_PRICE = 8.0
 # δ starts at this share of a rough image's peak, and ends at this share of the largest jump.
-_FIRST_DELTA, _LAST_DELTA = 0.5, 0.002
+_FIRST_DELTA, _LAST_DELTA = 0.5, 0.001
 _ROUGH_ITERATIONS, _NOISE_ITERATIONS, _MOST_STAGES, _PASSES = 15, 50, 30, 12
 # The preconditioner takes N as this share of its local size, since it is weak at long wavelengths.
 _WEAK_N = 1e-4
@@ -73,7 +73,7 @@ def edge_preserving_inversion(
         The price of an edge between two cells, in the unit of the squared misfit. By default 8σ².
     delta : float, optional
         Differences between neighbours well above this are edges. By default it is lowered step
-        by step to 0.2% of the largest. Given with `mu`, both stay fixed from the first pass.
+        by step to 0.1% of the largest. Given with `mu`, both stay fixed from the first pass.
     components : int, optional
         Number of parameters, if `F` does not tell.
     shared_edges : bool, optional
@@ -158,12 +158,15 @@ def edge_preserving_inversion(
     def stages() -> Iterator[tuple[list[Penalty], bool]]:
         nonlocal scale
         if not fixed:
-            scale = _FIRST_DELTA * peak(pcgls(F, data, P, niter=_ROUGH_ITERATIONS).x)
+            jump = peak(pcgls(F, data, P, niter=_ROUGH_ITERATIONS).x)
+            scale = _FIRST_DELTA * jump
             for _ in range(_MOST_STAGES):
                 if delta and scale <= delta:
                     break
-                # Unlike the final potential, this one keeps pushing on half-formed edges.
-                yield penalty(Cauchy(scale), mu), False
+                # Unlike the final potential, this one keeps pushing on half-formed edges. It is
+                # weighted so that a full jump costs μ here too.
+                price = mu / math.log1p((jump / scale) ** 2)
+                yield penalty(Cauchy(scale), price), False
                 offset = solver.result.x.ravel() - (0 if reference is None else np.ravel(reference))
                 if not delta and scale <= _LAST_DELTA * peak(differences.matvec(offset)):
                     break

@@ -30,6 +30,7 @@ from ..regularization import (
     smallest,
 )
 from ..solvers import IRLS, Reweighted, estimate_noise
+from ..solvers.misfit import roughness
 from .continuation import STEP, Blocky, follow
 from .reflection import positive_field, reflectivity
 from .traces import Traces
@@ -45,7 +46,6 @@ _PRIORS: dict[str, tuple[Callable[[float], Potential], float, float]] = {
 _WELL_ERROR = 1e-3
 # The least noise that is assumed, as a share of the data's root mean square.
 _LEAST_NOISE = 0.005
-_MEDIAN_TO_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -239,12 +239,7 @@ def _noise(data: NDArray, traces: Traces, pulse: NDArray, centre: int) -> float:
     rows = data.reshape(-1, data.shape[-1])
     sample = rows[:: math.ceil(len(rows) / 20)].astype(float)
     level = estimate_noise(Traces(sample.shape, pulse, centre).convolution, sample)
-    if data.ndim > 1 and data.shape[-2] > 2:
-        rough = np.diff(traces.convolution.H @ data.astype(float), 2, axis=-2)[
-            data[..., 1:-1, :] != 0
-        ]
-        if rough.size:
-            level = max(
-                level, _MEDIAN_TO_DEVIATION * np.median(abs(rough)) / (math.sqrt(6) * norm(pulse))
-            )
+    if data.ndim > 1:
+        in_band = (data != 0) * (traces.convolution.H @ data.astype(float)) / norm(pulse)
+        level = max(level, np.nan_to_num(roughness(in_band, -2), posinf=0))
     return max(level, _LEAST_NOISE * norm(data) / math.sqrt(data.size)) or peak(pulse)

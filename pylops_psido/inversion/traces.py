@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from pylops import FunctionOperator, LinearOperator
+from pylops import FunctionOperator, LinearOperator, Restriction
 from pylops.signalprocessing import Convolve1D
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded
@@ -19,24 +19,30 @@ class Traces:
     def __init__(self, shape: tuple[int, ...], wavelet: NDArray, centre: int) -> None:
         self._shape, nt = shape, shape[-1]
         self.to_reflectivity = flat(shape, 0.5, axes=-1)
-        # Convolve1D shifts a wavelet of even length, and one longer than the trace, differently.
-        reach = min(max(centre, len(wavelet) - 1 - centre), (nt - 1) // 2)
+        # Convolve1D wants the centre in the middle, and traces longer than the wavelet.
+        reach = min(max(centre, len(wavelet) - 1 - centre), nt - 1)
         centred = np.pad(wavelet, reach)[centre : centre + 2 * reach + 1]
+        extra = max(0, centred.size + 1 - nt)
         self.convolution = Convolve1D(
-            shape, centred, offset=reach, method="fft" if shape[1:] else "direct"
+            (*shape[:-1], nt + extra),
+            centred,
+            offset=reach,
+            method="fft" if shape[1:] else "direct",
         )
+        if extra:
+            pad = Restriction(self.convolution.dims, np.arange(nt)).H
+            self.convolution = pad.H @ self.convolution @ pad
         convolution = LinearOperator(self.convolution, dims=(1, *shape), dimsd=shape)
         self.F = convolution @ self.to_reflectivity
 
         energy = np.cumsum(centred**2) / (np.sum(centred**2) or 1)
-        lags = np.flatnonzero(
-            (energy > _TAIL) & (np.roll(energy, 1) * (np.arange(energy.size) > 0) < 1 - _TAIL)
-        )
+        first, last = np.searchsorted(energy[:-1], [_TAIL, 1 - _TAIL])
+        lags = np.arange(first, last + 1)
         matrix = sparse.diags_array(centred[lags], offsets=reach - lags, shape=(nt, nt))
         steps = np.append(np.full(nt - 1, 0.5), 0)
         matrix = matrix @ sparse.diags_array([-steps, steps[:-1]], offsets=[0, 1], shape=(nt, nt))
         gram = matrix.T @ matrix
-        width = min(int(np.ptp(lags)) + 2, nt)
+        width = min(len(lags) + 1, nt)
         self._bands = np.array([np.pad(gram.diagonal(k), (0, k)) for k in range(width)])
 
     def inverse_hessian(self, on_reflectivity: NDArray, on_model: NDArray) -> LinearOperator:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator
+from scipy.stats import median_abs_deviation
 
 from .._checks import broadcast, flat_vector, integer, real_operator, working_dtype
 from .._linalg import norm, wide_product
@@ -14,6 +15,10 @@ from .pcgls import PCGLS, pcgls
 _OVERDETERMINED = 10
 # The residual has levelled off once so many iterations leave this share of it.
 _STRETCH, _LEVEL = 10, 0.995
+# A smaller share of the noise is too few samples to measure it by.
+_LEAST_KEPT = 0.25
+# No data are taken to be cleaner than this share of their size.
+_RESOLVED = 1e-4
 
 
 class Misfit:
@@ -61,6 +66,9 @@ def estimate_noise(
 ) -> float:
     """The standard deviation of white noise in the data, from what `F` cannot explain.
 
+    If the second differences along the traces imply less, as when `F` can explain anything, it is
+    that.
+
     Parameters
     ----------
     F, d, P
@@ -90,8 +98,27 @@ def estimate_noise(
     live = data != 0
     if not live.any():
         return 0.0
-    solver = PCGLS(F)
-    x = solver.setup(data, P, rtol=1e-4)
+    # Signal only adds to both measures, so the smaller is the better.
+    level = min(_unexplained(F, data, P, niter, seed), roughness(data.reshape(F.dimsd), -1))
+    return max(level, _RESOLVED * norm(data) / math.sqrt(live.sum()))
+
+
+def roughness(data: NDArray, axis: int) -> float:
+    """The level of white noise, from the median second difference where there are data."""
+    rows = np.moveaxis(data, axis, -1)
+    rough = np.diff(rows.astype(float), 2)[rows[..., 1:-1] != 0]
+    return (
+        float(median_abs_deviation(rough, scale="normal") / math.sqrt(6))
+        if rough.size > 8
+        else math.inf
+    )
+
+
+def _unexplained(
+    F: LinearOperator, data: NDArray, P: LinearOperator | None, niter: int, seed: int
+) -> float:
+    solver, live = PCGLS(F), data != 0
+    x = solver.setup(data, P, rtol=_RESOLVED)
     for last in [*range(_STRETCH, niter, _STRETCH), niter]:
         before = solver.cost[-1]
         x = solver.run(x, last)
@@ -105,6 +132,8 @@ def estimate_noise(
     noise = (live * np.random.default_rng(seed).standard_normal(data.size)).astype(
         working_dtype(data)
     )
-    # If nearly all of pure noise is fitted, the ratio is one of rounding errors.
-    kept = max(pcgls(F, noise, P, niter=len(left) - 1).cost[-1] / norm(noise), 0.01)
-    return float(left[-1] / kept / math.sqrt(live.sum()))
+    kept = pcgls(F, noise, P, niter=len(left) - 1).cost / norm(noise)
+    # Generalized cross-validation finds where the signal is fitted, and little else.
+    scores = np.where(kept > _LEAST_KEPT, left[: len(kept)] / (kept**2 + 1e-30), np.inf)
+    best = np.argmin(scores)
+    return float(left[best] / kept[best] / math.sqrt(live.sum()))
