@@ -20,4 +20,4 @@ def rng():
 @pytest.fixture
 def public_data():
     if not os.environ.get("PYLOPS_PSIDO_DATA"):
-        pytest.skip("needs Marmousi2: set PYLOPS_PSIDO_DATA to a folder with marmousi2/ in it")
+        pytest.skip("needs public data: set PYLOPS_PSIDO_DATA to a folder with marmousi2/ and f3/")
