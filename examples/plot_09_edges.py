@@ -33,8 +33,8 @@ dipping = (abs(z - 0.25 * x - 125) < 30) & (abs(x - 245) < 190)
 
 experiments = {
     "Point": (uniform, (x == 250) & (z == 180), 0.03, (300, 0.03)),
-    "Step": (uniform, step, 0.03, (300, 0.1)),
-    "Dipping layer": (uniform, dipping, 0.05, (300, 0.1)),
+    "Step": (uniform, step, 0.03, (100, 0.1)),
+    "Dipping layer": (uniform, dipping, 0.05, (100, 0.1)),
     "Layered background": (layers, dipping, 0.05, (300, 0.1)),
 }
 

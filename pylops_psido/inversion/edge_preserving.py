@@ -70,7 +70,8 @@ def edge_preserving_inversion(
     sigma : float, optional
         The standard deviation of the noise. By default it comes from `estimate_noise`.
     mu : float, optional
-        The price of an edge between two cells, in the unit of the squared misfit. By default 8σ².
+        The price of an edge between two cells, in the unit of the squared misfit. By default 8σ²,
+        times the number of parameters that share the edge.
     delta : float, optional
         Differences between neighbours well above this are edges. By default it is lowered step
         by step to 0.1% of the largest. Given with `mu`, both stay fixed from the first pass.
@@ -152,7 +153,7 @@ def edge_preserving_inversion(
     )
     if mu is None:
         sigma = sigma or estimate_noise(F, data, P, niter=_NOISE_ITERATIONS, seed=seed) or 1.0
-        mu = _EDGE_PRICE * sigma**2
+        mu = _EDGE_PRICE * sigma**2 * (layout.components if shared_edges else 1)
     scale = delta or 1.0
 
     def stages() -> Iterator[tuple[list[Penalty], bool]]:

@@ -1,6 +1,5 @@
 """Iteratively reweighted least squares."""
 
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,16 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator
-from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
-from tqdm.auto import tqdm
 
 from .._checks import flat_vector, integer, non_negative, optional_positive, real_operator, warn
 from .._linalg import wide_product
 from .._resources import free_memory
 from ..regularization import Penalty
+from .iteration import Iteration
 from .misfit import Misfit
-from .pcgls import check_preconditioner, report_memory
 from .result import Reweighted, Stop
 from .reweighting import Inverse, Problem
 from .subspace import Subspace
@@ -29,7 +26,7 @@ Adaptive = Callable[[list[NDArray]], LinearOperator]
 _KEPT, _MEMORY_SHARE = 120, 0.25
 
 
-class IRLS(Solver):
+class IRLS(Iteration):
     """The solver behind `irls`, with the protocol of PyLops' solver classes.
 
     Call `solve`, or else `setup`, then `step` or `run` as often as needed, then `finalize`.
@@ -48,9 +45,10 @@ class IRLS(Solver):
         Passes done.
     """
 
+    _STEP = "pass"
+
     def __init__(self, Op: LinearOperator, callbacks: Sequence[Callbacks] | None = None) -> None:
-        super().__init__(real_operator("F", Op), callbacks)
-        self.ncp = np  # PyLops' callbacks look for it
+        super().__init__(Op, callbacks)
         self._held = _KEPT * Subspace.bytes_per_direction(self.Op.shape[1], [])
 
     @property
@@ -79,7 +77,7 @@ class IRLS(Solver):
         show, unit
             As for `PCGLS.memory_usage`.
         """
-        return report_memory("IRLS", self._held, show, unit)
+        return self._report_memory(self._held, show, unit)
 
     def setup(
         self,
@@ -114,7 +112,7 @@ class IRLS(Solver):
         self.niter, self._tol = integer("niter", niter, least=0), non_negative("tol", tol)
         self._inner, self._show = integer("inner", inner, least=1), show
         self._sigma = optional_positive("sigma", sigma)
-        self._P, self._M = None if P is None else check_preconditioner(P, self.Op), M
+        self._P, self._M = None if P is None else self._checked_preconditioner(P), M
         centre = np.zeros(size) if reference is None else flat_vector("reference", reference, dims)
         x = centre if x0 is None else flat_vector("x0", x0, dims)
 
@@ -185,20 +183,8 @@ class IRLS(Solver):
             Show a progress bar.
         """
         last = self.niter if niter is None else integer("niter", niter, least=0)
-        self._ended, hidden = None, not (show or self._show)
-        with tqdm(desc="IRLS", total=last, initial=self.iiter, disable=hidden) as bar:
-            try:
-                self._adopt(x)
-                while not (ended := self._reason_to_stop(last)):
-                    x = self.step(x)
-                    bar.set_postfix(cost=f"{self._history[-1][0]:.4g}", refresh=False)
-                    bar.update()
-                    self.callback(x)
-                    self._adopt(x)
-            except KeyboardInterrupt:
-                ended = "interrupted"
-                bar.write(f"IRLS was interrupted; keeping pass {self.iiter}", file=sys.stderr)
-        self._ended = ended
+        self._ended = None
+        self._ended = self._iterate(x, last, show or self._show)
         return self._model
 
     def finalize(self, show: bool = False) -> Reweighted:
@@ -236,7 +222,6 @@ class IRLS(Solver):
         return self._state.x.astype(self._misfit.dtype)
 
     def _adopt(self, x: NDArray) -> None:
-        """Restart from `x` if the caller or a callback has changed the model."""
         if not np.array_equal(np.ravel(x), self._model):
             start = flat_vector("x", x, self.Op.dims).astype(float)
             self._state, self._gains = self._problem.start(start, self._state.factor), []
@@ -252,14 +237,14 @@ class IRLS(Solver):
     def _is_at_noise(self) -> bool:
         return not self._sigma or self._misfit.is_at_noise(self._state.squared_misfit, self._sigma)
 
-    def _reason_to_stop(self, last: int) -> Stop | None:
-        if any(getattr(callback, "stop", False) for callback in self.callbacks or ()):
-            return "callback"
+    def _converged(self) -> Stop | None:
         # From a start near zero, the gains of a sparse potential are tiny at first, but grow.
-        *_, earlier, latest = [np.inf, np.inf] if not self._gains else [0.0, *self._gains]
-        if latest <= min(self._tol, earlier):
-            return "chi2" if self._sigma and self._is_at_noise() else "tol"
-        return "niter" if self.iiter >= last else None
+        if not self._gains or self._gains[-1] > min(self._tol, [0.0, *self._gains][-2]):
+            return None
+        return "chi2" if self._sigma and self._is_at_noise() else "tol"
+
+    def _progress(self) -> dict[str, str]:
+        return {"cost": f"{self._history[-1][0]:.4g}"}
 
 
 def _checked(penalties: Penalties, size: int) -> list[Penalty]:

@@ -1,7 +1,6 @@
 """Preconditioned conjugate gradients for least squares."""
 
 import math
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,12 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pylops import Identity, LinearOperator
-from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
-from tqdm.auto import tqdm
 
-from .._checks import flat_vector, integer, non_negative, real_operator, shapes_agree, working_dtype
+from .._checks import flat_vector, integer, non_negative, working_dtype
 from .._linalg import dot, norm
+from .iteration import Iteration
 from .objective import Term, penalties
 from .result import Solution, Stop
 
@@ -38,7 +36,7 @@ class _State:
     stationary: bool = False
 
 
-class PCGLS(Solver):
+class PCGLS(Iteration):
     """The solver behind `pcgls`, with the protocol of PyLops' solver classes.
 
     Call `solve`, or else `setup`, then `step` or `run` as often as needed, then `finalize`.
@@ -58,8 +56,7 @@ class PCGLS(Solver):
     """
 
     def __init__(self, Op: LinearOperator, callbacks: Sequence[Callbacks] | None = None) -> None:
-        super().__init__(real_operator("F", Op), callbacks)
-        self.ncp = np  # PyLops' callbacks look for it
+        super().__init__(Op, callbacks)
         self.niter: int | None = None
         self._ended: Stop = "niter"
 
@@ -81,7 +78,7 @@ class PCGLS(Solver):
         ndata, nmodel = self.Op.shape
         kept = _HISTORY if self.niter is None else min(self.niter, _HISTORY)
         nbytes = (4 * ndata + (6 + kept) * nmodel) * self.Op.dtype.itemsize
-        return report_memory("PCGLS", nbytes, show, unit)
+        return self._report_memory(nbytes, show, unit)
 
     def setup(
         self,
@@ -112,7 +109,7 @@ class PCGLS(Solver):
         self.y = data.astype(dtype, copy=False)
         self.niter = None if niter is None else integer("niter", niter, least=0)
         self._rtol, self._tol = non_negative("rtol", rtol), non_negative("tol", tol)
-        self._P = Identity(size) if P is None else check_preconditioner(P, self.Op)
+        self._P = Identity(size) if P is None else self._checked_preconditioner(P)
         self._terms = [
             Term(self.Op, 1.0, self.y),
             *penalties(size, dtype, damp, Regs, epsRs, dataregs),
@@ -158,24 +155,8 @@ class PCGLS(Solver):
             Show a progress bar.
         """
         self.niter = niter = integer("niter", self.niter if niter is None else niter, least=0)
-        hidden = not (show or self._show)
-        with tqdm(desc="PCGLS", total=niter, initial=self.iiter, disable=hidden) as bar:
-            try:
-                self._adopt(x)
-                while not (ended := self._reason_to_stop(niter)):
-                    x = self.step(x)
-                    if not self._state.stationary:
-                        relative = self._state.cost[-1] / (self._data_norm or 1.0)
-                        bar.set_postfix(residual=f"{relative:.2%}", refresh=False)
-                        bar.update()
-                        self.callback(x)
-                        self._adopt(x)
-            except KeyboardInterrupt:
-                x, ended = self._state.x.copy(), "interrupted"
-                self.iiter = len(self._state.cost) - 1
-                bar.write(f"PCGLS was interrupted; keeping iteration {self.iiter}", file=sys.stderr)
-        self._ended = ended
-        return x
+        self._ended = self._iterate(x, niter, show or self._show)
+        return self._state.x.copy()
 
     def finalize(self, show: bool = False) -> Solution:
         """Stop the clock, and return the solution reached.
@@ -200,7 +181,6 @@ class PCGLS(Solver):
         return self.finalize()
 
     def _adopt(self, x: NDArray) -> None:
-        """Restart from `x` if the caller or a callback has changed the model."""
         state = self._state
         if not np.array_equal(np.ravel(x), state.x):
             x = flat_vector("x", x, self.Op.dims).astype(self.y.dtype)
@@ -208,15 +188,16 @@ class PCGLS(Solver):
             cost = (*state.cost[:-1], norm(residuals[0]))
             self._state = _State(x, residuals, cost, first_slope=state.first_slope)
 
-    def _reason_to_stop(self, niter: int) -> Stop | None:
+    def _converged(self) -> Stop | None:
         state = self._state
         if state.stationary:
             return "tol"
         if self._rtol and state.cost[-1] <= self._rtol * self._data_norm:
             return "rtol"
-        if any(getattr(callback, "stop", False) for callback in self.callbacks or ()):
-            return "callback"
-        return "niter" if self.iiter >= niter else None
+        return None
+
+    def _progress(self) -> dict[str, str]:
+        return {"residual": f"{self._state.cost[-1] / (self._data_norm or 1.0):.2%}"}
 
     def _turn(self, state: _State) -> _State:
         """Find the next conjugate direction, or that there is none worth taking."""
@@ -270,22 +251,6 @@ class PCGLS(Solver):
             cost=(*state.cost, norm(residuals[0])),
             gain=max(state.gain, response * size / norm(state.direction)),
         )
-
-
-def check_preconditioner(P: LinearOperator, F: LinearOperator) -> LinearOperator:
-    """Return `P` if it yields models of `F`."""
-    factor = real_operator("P", P)
-    if not shapes_agree(factor.dimsd, F.dims):
-        raise ValueError(f"`P` yields {factor.dimsd}, but `F` takes {F.dims}")
-    return factor
-
-
-def report_memory(solver: str, nbytes: int, show: bool, unit: str) -> float:
-    """Return `nbytes`, after printing them as PyLops' solvers do."""
-    if show:
-        scale = 1024 ** ("B", "KB", "MB", "GB").index(unit)
-        print(f"{solver} predicted memory usage: {nbytes / scale:.2f} {unit}")
-    return nbytes
 
 
 def _finite(value: float) -> float:
