@@ -241,6 +241,8 @@ def edge_weights(
         raise ValueError(
             "`passes` must hold passes of a 2D inversion whose first penalty is `flat`"
         )
+    if passes[0].x.shape[-2:] != medium.shape:
+        raise ValueError(f"the model has shape {passes[0].x.shape}, but `medium` {medium.shape}")
     last = len(passes) - 1
     chosen = [passes[i] for i in (sorted({0, last // 2, last}) if which is None else which)]
     clip = clip or float(np.abs(chosen[-1].x).max()) or 1.0

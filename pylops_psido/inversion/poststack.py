@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import uniform_filter
 from threadpoolctl import threadpool_limits
 
 from .._checks import (
@@ -30,7 +31,6 @@ from ..regularization import (
     smallest,
 )
 from ..solvers import IRLS, Reweighted, estimate_noise
-from ..solvers.misfit import roughness
 from .continuation import STEP, Blocky, follow
 from .reflection import positive_field, reflectivity
 from .traces import Traces
@@ -46,6 +46,8 @@ _PRIORS: dict[str, tuple[Callable[[float], Potential], float, float]] = {
 _WELL_ERROR = 1e-3
 # The least noise that is assumed, as a share of the data's root mean square.
 _LEAST_NOISE = 0.005
+# Dips up to so many samples a trace are not noise. They are judged over a window of this size.
+_STEEPEST, _WINDOW = 3, (11, 51)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +87,7 @@ def impedance_inversion(
     wavelet : array_like
         Sampled like the data, and scaled so that it turns reflection coefficients into them.
     wavcenter : int, optional
-        The wavelet's sample at time zero; by default its middle.
+        The wavelet's sample at time zero; by default ``len(wavelet) // 2``.
     prior : {"cauchy", "modified_cauchy", "l1"}, optional
         The potential on the reflectivity. The modified Cauchy gives the fewest layers, and L1 the
         mildest.
@@ -96,14 +98,16 @@ def impedance_inversion(
         How loosely `background` holds: the standard deviation of each sample's logarithm about it.
         Neighbouring samples act together, so 0.5 holds the mean of 100 to 5%.
     constraints : array_like, optional
-        Known impedances, such as a well's, in an array like `d` that is NaN elsewhere. They are
-        met to about 0.1%. With neither these nor `background`, each trace starts at 1.
+        Known impedances, such as a well's, in an array like `d` that is NaN elsewhere. They weigh
+        as if good to 0.1%. Without `background` or `lateral`, a trace that has none starts at the
+        shallowest of them, or at 1.
     lateral : float, optional
         Couples neighbouring traces: one over the expected difference of their logarithms. About
-        30 carries a well sideways, and steadies a noisy section.
+        30 steadies a noisy section, and carries a well over some tens of traces.
     sigma : float, optional
         The standard deviation of the noise. By default, the larger of what `estimate_noise` finds
-        in a few traces, and what differs from trace to trace within the wavelet's band.
+        in a few traces, and what differs from trace to trace within the wavelet's band. Dips
+        above three samples a trace count as noise.
     mu, delta : float, optional
         The prior's weight, and its scale of reflectivity. By default they follow from `sigma`.
     niter, tol, show
@@ -144,7 +148,7 @@ def impedance_inversion(
     delta = optional_positive("delta", delta)
     spread, lateral = positive("spread", spread), non_negative("lateral", lateral)
     known, well = _checked_constraints(constraints, data.shape)
-    trend = np.full(data.shape, well[known].mean() if known.any() else 0.0)
+    trend = np.full(data.shape, well.T[known.T][0] if known.any() else 0.0)
     if background is not None:
         trend = np.log(
             positive_field("background", broadcast("background", background, data.shape)),
@@ -171,7 +175,6 @@ def impedance_inversion(
     sideways = (sigma * lateral) ** 2 if data.ndim > 1 else 0
     if sideways:
         others.append(Penalty(flat(data.shape, axes=range(data.ndim - 1)), Quadratic(), sideways))
-        pulls = pulls + sideways * (data.ndim - 1) / 2
 
     def penalties(phi: Potential, weight: float) -> list[Penalty]:
         return [Penalty(traces.to_reflectivity, phi, weight), *others]
@@ -192,7 +195,7 @@ def impedance_inversion(
         tol=tol,
         inner=inner,
         kept=inner + 3,
-        M=lambda weights: traces.inverse_hessian(weights[0], pulls),
+        M=lambda weights: traces.inverse_hessian(weights[0], pulls, sideways),
     )
     # The bands are too narrow for LAPACK's threads to help.
     with threadpool_limits(1, "blas"):
@@ -239,7 +242,18 @@ def _noise(data: NDArray, traces: Traces, pulse: NDArray, centre: int) -> float:
     rows = data.reshape(-1, data.shape[-1])
     sample = rows[:: math.ceil(len(rows) / 20)].astype(float)
     level = estimate_noise(Traces(sample.shape, pulse, centre).convolution, sample)
-    if data.ndim > 1:
-        in_band = (data != 0) * (traces.convolution.H @ data.astype(float)) / norm(pulse)
-        level = max(level, np.nan_to_num(roughness(in_band, -2), posinf=0))
+    if data.ndim > 1 and data.shape[-2] > 2:
+        in_band = traces.convolution.H @ data.astype(float) / norm(pulse)
+        level = max(level, _incoherence(in_band, data != 0))
     return max(level, _LEAST_NOISE * norm(data) / math.sqrt(data.size)) or peak(pulse)
+
+
+def _incoherence(section: NDArray, live: NDArray) -> float:
+    """The level of what differs from trace to trace, along the dip that suits each place best."""
+    left, middle, right = section[..., :-2, :], section[..., 1:-1, :], section[..., 2:, :]
+    least = np.full(middle.shape, np.inf)
+    for dip in range(-_STEEPEST, _STEEPEST + 1):
+        rough = np.roll(left, dip, -1) - 2 * middle + np.roll(right, -dip, -1)
+        np.minimum(least, uniform_filter(rough**2, _WINDOW, axes=(-2, -1)), out=least)
+    measured = least[live[..., 1:-1, :]]
+    return math.sqrt(max(np.median(measured), 0) / 6) if measured.size else 0.0

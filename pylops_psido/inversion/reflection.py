@@ -49,7 +49,7 @@ def impedance(reflectivity: ArrayLike, top: ArrayLike = 1.0) -> NDArray:
     array([2., 2., 3.])
     """
     values = np.atleast_1d(finite_array("reflectivity", reflectivity))
-    if np.abs(values).max() >= 1:
+    if np.abs(values).max(initial=0) >= 1:
         raise ValueError(
             f"`reflectivity` reaches {np.abs(values).max():g}, but must lie between -1 and 1; "
             "seismic amplitudes need `impedance_inversion`"

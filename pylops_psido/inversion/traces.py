@@ -1,16 +1,22 @@
 """The convolutional model of a stack of traces, whose Hessian is banded."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 from pylops import FunctionOperator, LinearOperator, Restriction
 from pylops.signalprocessing import Convolve1D
 from scipy import sparse
+from scipy.fft import dctn, idctn
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from ..regularization import flat
 
 # The preconditioner drops the ends of the wavelet that hold this share of its energy each.
 _TAIL = 1e-5
+# Lateral cosines along each axis that it solves for, by number of such axes.
+_MODES = {1: 64, 2: 12}
 
 
 class Traces:
@@ -45,18 +51,44 @@ class Traces:
         width = min(len(lags) + 1, nt)
         self._bands = np.array([np.pad(gram.diagonal(k), (0, k)) for k in range(width)])
 
-    def inverse_hessian(self, on_reflectivity: NDArray, on_model: NDArray) -> LinearOperator:
-        """Nearly the inverse of ``FᵀF`` plus these weights, by one factorization of all traces."""
-        links = np.array(on_reflectivity).reshape(-1, self._shape[-1]) / 4
-        links[:, -1] = 0
-        bands = np.tile(self._bands.T, (len(links), 1)).T
-        bands[0] += links.ravel() + np.roll(links, 1).ravel() + on_model.ravel()
-        bands[1] -= links.ravel()
-        # Data and reflectivity say nothing of the mean, which would leave a zero pivot.
-        bands[0] += 1e-11 * bands[0] + 1e-11 * self._bands[0].max()
-        factor = cholesky_banded(bands, overwrite_ab=True, lower=True, check_finite=False)
+    def inverse_hessian(
+        self, on_reflectivity: NDArray, on_model: NDArray, sideways: float = 0.0
+    ) -> LinearOperator:
+        """Nearly the inverse of ``FᵀF`` plus these weights, and that on lateral differences."""
+        shape, across = self._shape, tuple(range(len(self._shape) - 1))
+        links = on_reflectivity.reshape(shape)
+        by_trace = self._factor(links, on_model + sideways * len(across) / 2)
+        if not sideways:
+            return FunctionOperator(by_trace, by_trace, links.size, links.size)
+
+        # Trace by trace, the coupling looks stiff even to what all traces share. So the smoothest
+        # lateral cosines get a second solve, with the weights of the mean trace.
+        modes = tuple(min(n, _MODES[len(across)]) for n in shape[:-1])
+        angles = np.pi * np.indices(modes).T / shape[:-1]
+        stiffness = sideways * (2 - 2 * np.cos(angles)).sum(axis=-1).T[..., None]
+        # That solve leaves a well where it is, and feels it only through its neighbours.
+        free = on_model <= max(2 * sideways, on_model.min())
+        pulls = np.where(free, on_model, 2 * sideways).mean(axis=across) + stiffness
+        by_mode = self._factor(np.broadcast_to(links.mean(axis=across), pulls.shape), pulls)
 
         def solve(x: NDArray) -> NDArray:
-            return cho_solve_banded((factor, True), x, check_finite=False)
+            smooth = dctn(free * x.reshape(shape), axes=across, norm="ortho")[
+                tuple(map(slice, modes))
+            ]
+            smooth = by_mode(smooth.ravel()).reshape(pulls.shape)
+            smooth = idctn(smooth, s=shape[:-1], axes=across, norm="ortho")
+            return by_trace(x) + (free * smooth).ravel()
 
         return FunctionOperator(solve, solve, links.size, links.size)
+
+    def _factor(self, on_reflectivity: NDArray, on_model: NDArray) -> Callable[[NDArray], NDArray]:
+        """The solver for uncoupled traces, which are one banded matrix."""
+        links = on_reflectivity.reshape(-1, self._shape[-1]) / 4
+        links[:, -1] = 0
+        bands = np.tile(self._bands.T, (len(links), 1)).T
+        bands[0] += (links + np.roll(links, 1)).ravel() + on_model.ravel()
+        bands[1] -= links.ravel()
+        # Data and reflectivity say nothing of the mean, which would leave a zero pivot.
+        bands[0] += 1e-11 * (bands[0] + self._bands[0].max())
+        factor = cholesky_banded(bands, overwrite_ab=True, lower=True, check_finite=False)
+        return partial(cho_solve_banded, (factor, True), check_finite=False)

@@ -199,9 +199,8 @@ class IRLS(Iteration):
         if self._sigma and self._ended in ("niter", "tol") and not self._is_at_noise():
             ratio = self._state.squared_misfit / self._sigma**2 / self._misfit.count
             cure = "`sigma` may be too small" if ratio > 1 else "`sigma` may be too large"
-            warn(
-                f"χ²/N is {ratio:.3g} after {self.iiter} passes, not 1; {cure}, or `niter` too low"
-            )
+            cure += ", or `niter` too low" if self._ended == "niter" else ""
+            warn(f"χ²/N is {ratio:.3g} after {self.iiter} passes, not 1; {cure}")
         return self.result
 
     def solve(

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator
 from scipy.stats import median_abs_deviation
 
-from .._checks import broadcast, flat_vector, integer, real_operator, working_dtype
+from .._checks import broadcast, flat_vector, integer, real_operator, warn, working_dtype
 from .._linalg import norm, wide_product
 from .pcgls import PCGLS, pcgls
 
@@ -19,6 +19,8 @@ _STRETCH, _LEVEL = 10, 0.995
 _LEAST_KEPT = 0.25
 # No data are taken to be cleaner than this share of their size.
 _RESOLVED = 1e-4
+# Above this share, an estimate is more likely to have failed than to be right.
+_SUSPECT = 0.6
 
 
 class Misfit:
@@ -99,13 +101,18 @@ def estimate_noise(
     if not live.any():
         return 0.0
     # Signal only adds to both measures, so the smaller is the better.
-    level = min(_unexplained(F, data, P, niter, seed), roughness(data.reshape(F.dimsd), -1))
-    return max(level, _RESOLVED * norm(data) / math.sqrt(live.sum()))
+    level = min(_unexplained(F, data, P, niter, seed), _roughness(data.reshape(F.dimsd)))
+    size = norm(data) / math.sqrt(live.sum())
+    if level > _SUSPECT * size:
+        warn(
+            f"the noise is estimated at {level / size:.0%} of the non-zero data. If that is wrong, "
+            "as when `F` can explain anything, give `sigma`"
+        )
+    return max(level, _RESOLVED * size)
 
 
-def roughness(data: NDArray, axis: int) -> float:
+def _roughness(rows: NDArray) -> float:
     """The level of white noise, from the median second difference where there are data."""
-    rows = np.moveaxis(data, axis, -1)
     rough = np.diff(rows.astype(float), 2)[rows[..., 1:-1] != 0]
     return (
         float(median_abs_deviation(rough, scale="normal") / math.sqrt(6))

@@ -66,7 +66,7 @@ def tradeoff(
     points : int, optional
         Further points of the trade-off curve on each side of μ, out to a factor of 100.
     **options
-        As for `irls`, such as ``data_weights``, ``reference`` and ``niter``.
+        As for `IRLS.setup`, such as ``data_weights``, ``reference`` and ``niter``.
 
     Returns
     -------

@@ -114,6 +114,12 @@ def test_a_reference_model_is_free():
     )
 
 
+def test_noise_that_cannot_be_told_from_signal_warns():
+    F = pylops.MatrixMult(noise((30, 60), float))
+    with pytest.warns(UserWarning, match="give `sigma`"):
+        psi.edge_preserving_inversion(F, F @ box((60,)))
+
+
 def test_too_small_a_sigma_warns():
     F = pylops.VStack([pylops.Identity(20)] * 4)
     with pytest.warns(UserWarning, match="raise `sigma`"):

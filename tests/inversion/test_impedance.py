@@ -84,6 +84,22 @@ def test_sections_and_volumes_carry_a_well_sideways(lateral):
     assert misfit(result.x, truth) < 0.02
 
 
+@pytest.mark.parametrize("lateral", [(1,), (10,), (3, 4)])
+def test_coupling_leaves_identical_traces_alone(lateral):
+    d = record(LAYERS, 0.004)
+    alone = psi.impedance_inversion(d, WAVELET, sigma=0.004).x
+    together = psi.impedance_inversion(np.tile(d, (*lateral, 1)), WAVELET, sigma=0.004, lateral=30)
+    assert misfit(together.x, np.broadcast_to(alone, together.x.shape)) < 0.01
+
+
+def test_dip_is_not_noise_and_free_traces_start_at_the_wells_top():
+    layers = np.repeat(np.exp(0.1 * noise(40, float)), 6)
+    truth = np.array([layers[2 * i : 2 * i + 150] for i in range(20)])
+    result = psi.impedance_inversion(record(truth, 0.003), WAVELET, constraints=only(truth, 5))
+    assert result.sigma == pytest.approx(0.003, rel=0.5)
+    assert result.x[9, 0] == pytest.approx(truth[5, 0])
+
+
 def test_a_background_sets_the_level():
     smooth = np.exp(np.convolve(np.pad(np.log(LAYERS), 30, "edge"), np.ones(61) / 61, "valid"))
     x = psi.impedance_inversion(record(np.tile(LAYERS, (3, 1))), WAVELET, background=smooth).x
