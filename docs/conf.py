@@ -1,5 +1,7 @@
 """Sphinx configuration."""
 
+import os
+
 import pylops_psido as psi
 
 project = "pylops-psido"
@@ -31,13 +33,14 @@ doctest_global_setup = "import numpy as np, pylops, pylops_psido as psi"
 
 
 def _examples_to_run() -> str:
+    skipped = os.environ.get("SKIP_EXAMPLES", "").split()
     try:
         psi.datasets.marmousi2()
         psi.datasets.f3()
     except OSError as error:
         print(f"The examples on public data will not be run: {error}")
-        return r"plot_(?!\d+_(marmousi|f3))"
-    return "plot_"
+        skipped.append(r"\d+_(marmousi|f3)")
+    return "plot_" + "".join(f"(?!{name})" for name in skipped)
 
 
 sphinx_gallery_conf = {
