@@ -8,6 +8,7 @@ import pylops
 from numpy.typing import NDArray
 from pylops.utils.wavelets import ormsby, ricker
 from scipy.ndimage import gaussian_filter
+from scipy.signal import hilbert
 from scipy.signal.windows import tukey
 
 import pylops_psido as psi
@@ -35,12 +36,55 @@ class Case:
         return [np.delete(row, i).max() / row[i] for i, row in enumerate(norms)]
 
 
+class Counted(psi.AcousticBorn):
+    """Counts the forward and adjoint products of all its instances."""
+
+    products = 0
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        Counted.products += 1
+        return super()._matvec(x)
+
+    def _rmatvec(self, y: NDArray) -> NDArray:
+        Counted.products += 1
+        return super()._rmatvec(y)
+
+    def _normal_matvec(self, x: NDArray, weights: NDArray | None) -> NDArray:
+        Counted.products += 2
+        return super()._normal_matvec(x, weights)
+
+
+def rotated(wavelet: NDArray, degrees: float) -> NDArray:
+    """With a constant added to its phase."""
+    return (hilbert(wavelet, 8 * wavelet.size) * np.exp(1j * np.radians(degrees))).real[
+        : wavelet.size
+    ]
+
+
 def line(x: NDArray, depth: float) -> NDArray:
     return np.stack([x, np.full(len(x), depth)])
 
 
 def smooth_velocity(model: psi.Medium, cells: float = 8) -> NDArray:
     return 1 / gaussian_filter(1 / model.vp, cells)
+
+
+def _windowed(
+    born: psi.AcousticBorn, ramp_rows: tuple[int, int] | None, delay: float | None
+) -> pylops.LinearOperator:
+    """A mute and an end taper, times Born, times a ramp that hides the top rows."""
+    F, survey = born, born.survey
+    if ramp_rows:
+        F = F @ pylops.Diagonal(_ramp(F.dims[-1], ramp_rows), dims=F.dims, dtype="float32")
+    if delay is not None:
+        end = np.sin(np.pi / 2 * np.clip((survey.t[-1] - survey.t) / 0.2, 0, 1)) ** 2
+        taper = pylops.Diagonal(end.astype(np.float32), dims=F.dimsd, dtype="float32")
+        F = taper @ psi.Mute(survey, 1500.0, delay, taper=0.15) @ F
+    return F
+
+
+def _ramp(size: int, rows: tuple[int, int] | None) -> NDArray:
+    return np.interp(np.arange(size), rows or (-2, -1), (0, 1)).astype(np.float32)
 
 
 def _case(
@@ -51,16 +95,10 @@ def _case(
     ramp_rows: tuple[int, int] | None,
     delay: float | None,
 ) -> Case:
-    """F is a mute and an end taper, times Born, times a ramp that hides the top rows."""
-    F = psi.AcousticBorn(background, survey, ("vp", "rho")[:components])
-    ramp = np.ones(model.shape[1], np.float32)
-    if ramp_rows:
-        ramp[:] = np.interp(np.arange(ramp.size), ramp_rows, (0, 1))
-        F = F @ pylops.Diagonal(ramp, dims=F.dims, dtype="float32")
-    if delay is not None:
-        end = np.sin(np.pi / 2 * np.clip((survey.t[-1] - survey.t) / 0.2, 0, 1)) ** 2
-        taper = pylops.Diagonal(end.astype(np.float32), dims=F.dimsd, dtype="float32")
-        F = taper @ psi.Mute(survey, 1500.0, delay, taper=0.15) @ F
+    F = _windowed(
+        psi.AcousticBorn(background, survey, ("vp", "rho")[:components]), ramp_rows, delay
+    )
+    ramp = _ramp(model.shape[1], ramp_rows)
     fields = (model.vp, model.rho)[:components]
     detail = [ramp * (a - gaussian_filter(a, 3)) / gaussian_filter(a, 8) for a in fields]
     truth = np.reshape(detail, F.dims).astype(np.float32)
@@ -83,13 +121,22 @@ def _trapezoid() -> tuple[NDArray, int]:
     return wavelet, centre
 
 
-def marmousi(components: int) -> Case:
-    """A 6 km window of Marmousi2 under a fixed spread, at 8 Hz."""
+def _marmousi(components: int) -> tuple[psi.Medium, psi.Medium, psi.Survey]:
     model = _marmousi_window()
     wavelet, _, centre = ricker(np.arange(51) * 0.004, 8)
     survey = _fixed_spread(16 if components == 1 else 12, wavelet, centre)
-    background = psi.Medium(smooth_velocity(model), 20.0)
-    return _case(model, background, survey, components, (14, 20), 0.15)
+    return model, psi.Medium(smooth_velocity(model), 20.0), survey
+
+
+def marmousi(components: int) -> Case:
+    """A 6 km window of Marmousi2 under a fixed spread, at 8 Hz."""
+    return _case(*_marmousi(components), components, (14, 20), 0.15)
+
+
+def marmousi_wavelets() -> tuple[Case, psi.Survey, Callable[[psi.Survey], pylops.LinearOperator]]:
+    """That case for velocity, its survey, and its operator as a function of the survey."""
+    _, background, survey = _marmousi(1)
+    return marmousi(1), survey, lambda each: _windowed(Counted(background, each), (14, 20), 0.15)
 
 
 def homogeneous() -> Case:

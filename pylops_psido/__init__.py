@@ -9,20 +9,28 @@ from .hessian import (
     ApproximateInverse,
     Normal,
     cramer_inverse,
+    diagonal_preconditioner,
     fit_symbol,
+    normal_diagonal,
     preconditioner,
     scaling_inverse,
 )
 from .inversion import (
     Blocky,
+    Estimate,
     Impedance,
+    Joint,
+    JointHessian,
     edge_preserving_inversion,
+    generalized_inversion,
     impedance,
     impedance_inversion,
+    joint_inversion,
     reflectivity,
 )
-from .modelling import AcousticBorn, RayBorn, simulate
+from .modelling import AcousticBorn, RayBorn, simulate, source_operator
 from .psido import PsiDO
+from .regularization import Covariance
 from .solvers import (
     IRLS,
     PCGLS,
@@ -44,7 +52,11 @@ __all__ = [
     "Adjugate",
     "ApproximateInverse",
     "Blocky",
+    "Covariance",
+    "Estimate",
     "Impedance",
+    "Joint",
+    "JointHessian",
     "Medium",
     "Mute",
     "Normal",
@@ -56,12 +68,16 @@ __all__ = [
     "TradeOff",
     "cramer_inverse",
     "datasets",
+    "diagonal_preconditioner",
     "edge_preserving_inversion",
     "estimate_noise",
     "fit_symbol",
+    "generalized_inversion",
     "impedance",
     "impedance_inversion",
     "irls",
+    "joint_inversion",
+    "normal_diagonal",
     "pcgls",
     "plotting",
     "preconditioner",
@@ -69,5 +85,6 @@ __all__ = [
     "regularization",
     "scaling_inverse",
     "simulate",
+    "source_operator",
     "tradeoff",
 ]

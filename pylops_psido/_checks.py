@@ -99,6 +99,11 @@ def counts(name: str, values: Any, ndim: int, least: int) -> tuple[int, ...]:
     return tuple(integer(name, n, least) for n in np.broadcast_to(values, ndim))
 
 
+def shape_of(dims: Any) -> tuple[int, ...]:
+    """Return the argument `dims`, one length or several, as a tuple."""
+    return counts("dims", dims, np.size(dims), least=1)
+
+
 def broadcast(name: str, values: ArrayLike, shape: tuple[int, ...]) -> NDArray:
     """`values` spread over `shape`, which they may also fill as a flat vector."""
     array = finite_array(name, values)

@@ -2,15 +2,15 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from pylops import LinearOperator
 
 from .._checks import non_negative, number, positive, warn
+from .._weights import Weights
 from .medium import check_velocity_unit
 from .spectrum import top_frequency
 from .survey import Survey
 
 
-class Mute(LinearOperator):
+class Mute(Weights):
     """Zero the data before ``delay + offset / velocity``.
 
     Direct and diving waves do not obey the theory behind the preconditioner, so mute them in
@@ -48,9 +48,7 @@ class Mute(LinearOperator):
         if taper is None:
             taper = 1 / top_frequency(survey.wavelet, survey.dt, tail=0.5)
         self.taper = non_negative("taper", taper)
-        super().__init__(dtype=np.float32, dims=survey.shape, dimsd=survey.shape, name="Mute")
-
-        self.weights = np.empty(survey.shape, np.float32)
+        super().__init__(np.empty(survey.shape, np.float32), name="Mute")
         shots = zip(survey.sources.T, survey.receivers, survey.gathers(self.weights), strict=True)
         for source, spread, gather in shots:
             onset = self.delay + np.linalg.norm(spread.T - source, axis=1) / self.velocity
@@ -65,8 +63,3 @@ class Mute(LinearOperator):
         if self.taper == 0:
             return lag >= 0
         return np.sin(np.pi / 2 * np.clip(lag / self.taper, 0, 1)) ** 2
-
-    def _matvec(self, x: NDArray) -> NDArray:
-        return self.weights.ravel() * x.ravel()
-
-    _rmatvec = _matvec

@@ -126,6 +126,19 @@ class Survey:
         ends = np.cumsum([spread.shape[1] for spread in self.receivers])
         return np.split(data.reshape(-1, self.nt), ends[:-1])
 
+    def with_wavelet(self, wavelet: ArrayLike, wavcenter: int | None = None) -> "Survey":
+        """The same survey with another wavelet.
+
+        Parameters
+        ----------
+        wavelet : array_like
+            One for all shots, or one each.
+        wavcenter : int, optional
+            Its sample at time zero, by default the same as before.
+        """
+        centre = self.wavcenter if wavcenter is None else wavcenter
+        return Survey(self.sources, self.receivers, self.dt, self.nt, wavelet, centre, self.t0)
+
     def __len__(self) -> int:
         return self.sources.shape[1]
 

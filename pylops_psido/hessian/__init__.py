@@ -1,6 +1,7 @@
 """The normal operator and its approximate inverses."""
 
 from .adjugate import Adjugate
+from .diagonal import diagonal_preconditioner, normal_diagonal
 from .fitting import fit_symbol
 from .normal import Normal
 from .one_shot import cramer_inverse, scaling_inverse
@@ -12,7 +13,9 @@ __all__ = [
     "ApproximateInverse",
     "Normal",
     "cramer_inverse",
+    "diagonal_preconditioner",
     "fit_symbol",
+    "normal_diagonal",
     "preconditioner",
     "scaling_inverse",
 ]

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pylops import Diagonal, Identity, LinearOperator
+from pylops import LinearOperator
 
 from .._checks import integer, real_operator, working_dtype
 from .._layout import factors, layout_of
-from ..acquisition import Mute
+from .._weights import diagonal_of
 
 
 class Normal(LinearOperator):
@@ -87,24 +87,12 @@ class Normal(LinearOperator):
         scale, parts = factors(self.F)
         for at, born in enumerate(parts):
             if hasattr(born, "_normal_matvec"):
-                weights = _diagonal_of(parts[:at], born.dtype) if at else None
+                weights = diagonal_of(parts[:at], born.shape[0], born.dtype) if at else None
                 if not at or weights is not None:
                     squared = None if weights is None else weights**2
                     middle = partial(born._normal_matvec, weights=squared)
                     return partial(_sandwich, middle, scale, parts[at + 1 :])
         return partial(_sandwich, lambda data: data, 1.0, [self.F])
-
-
-def _diagonal_of(parts: list[LinearOperator], dtype: np.dtype) -> NDArray | None:
-    """The diagonal of a product, if every factor is known to be diagonal and real."""
-    if not all(type(part) in (Diagonal, Identity, Mute) for part in parts):
-        return None
-    if any(part.shape[0] != part.shape[1] for part in parts):
-        return None
-    diagonal = np.ones(parts[0].shape[0], dtype)
-    for part in parts:
-        diagonal = part.matvec(diagonal)
-    return None if np.iscomplexobj(diagonal) else diagonal.astype(dtype, copy=False)
 
 
 def _sandwich(

@@ -39,7 +39,7 @@ class PhaseSpace:
         self._bank = FilterBank(
             grid, spacing, 0, degree, tuple(bands), spectrum.pad, np.dtype(np.float32)
         )
-        widths = np.maximum(spectrum.wavelengths * _WINDOWS[ndim], 1)
+        widths = window_widths(spectrum)
         self._windows = [_gaussians(size, width) for size, width in zip(grid, widths, strict=True)]
 
         directions, weights = harmonics.quadrature(ndim, 2 * degree)
@@ -65,6 +65,12 @@ class PhaseSpace:
         """The operator that has the given n × n matrix in each tile."""
         coefficients = np.einsum("hd,bd...ij->ijbh...", self._to_harmonics, symbol)
         return on_bank(self._bank, coefficients.astype(dtype), dims, dtype)
+
+
+def window_widths(spectrum: Spectrum) -> tuple[float, ...]:
+    """Standard deviations in cells of a window that averages a local energy."""
+    wavelengths = spectrum.wavelengths
+    return tuple(np.maximum(wavelengths * _WINDOWS[len(wavelengths)], 1))
 
 
 def _gaussians(size: int, width: float) -> splines.Matrix:

@@ -40,12 +40,16 @@ class Born(LinearOperator):
 
     def __getitem__(self, shots: int | slice | Sequence[int] | NDArray) -> Self:
         """The operator of some of the shots."""
-        subset = copy.copy(self)
-        subset.survey = self.survey[shots]
-        del subset.shape
-        subset.dimsd = subset.survey.shape
-        subset.reset_count()
-        return subset
+        return self._resurveyed(self.survey[shots])
+
+    def _resurveyed(self, survey: Survey) -> Self:
+        """The same operator for some of the same stations, with any wavelet and record."""
+        other = copy.copy(self)
+        other.survey = survey
+        del other.shape
+        other.dimsd = survey.shape
+        other.reset_count()
+        return other
 
     def __getstate__(self) -> dict[str, Any]:
         return {

@@ -8,8 +8,9 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike, NDArray
 from pylops import FirstDerivative, LinearOperator, SecondDerivative
 
-from .._checks import broadcast, counts, per_axis, working_dtype
+from .._checks import broadcast, per_axis, shape_of, working_dtype
 from .._layout import Layout, check_components
+from .._weights import Weights
 
 
 def smallest(dims: int | tuple[int, ...], weights: ArrayLike = 1.0) -> LinearOperator:
@@ -26,8 +27,7 @@ def smallest(dims: int | tuple[int, ...], weights: ArrayLike = 1.0) -> LinearOpe
     -------
     pylops.LinearOperator
     """
-    shape = _shape(dims)
-    return _Weights(broadcast("weights", weights, shape))
+    return Weights(broadcast("weights", weights, shape_of(dims)), name="Small")
 
 
 def flat(
@@ -59,7 +59,7 @@ def flat(
     Examples
     --------
     >>> psi.regularization.flat(4) @ np.array([1.0, 1.0, 3.0, 3.0])
-    array([0., 2., 0., 0.])
+    array([[0., 2., 0., 0.]])
     """
     return _Differences(
         dims, weights, components, axes, partial(FirstDerivative, kind="forward"), "Flat"
@@ -88,23 +88,6 @@ def smooth(
     return _Differences(dims, weights, components, axes, SecondDerivative, "Smooth")
 
 
-def _shape(dims: int | tuple[int, ...]) -> tuple[int, ...]:
-    return counts("dims", dims, np.size(dims), least=1)
-
-
-class _Weights(LinearOperator):
-    """Unlike PyLops' Diagonal, this keeps the precision of its input."""
-
-    def __init__(self, weights: NDArray) -> None:
-        self._weights = weights
-        super().__init__(dtype=np.float32, dims=weights.shape, dimsd=weights.shape, name="Small")
-
-    def _matvec(self, x: NDArray) -> NDArray:
-        return (self._weights * x.reshape(self.dims)).astype(working_dtype(x)).ravel()
-
-    _rmatvec = _matvec
-
-
 class _Differences(LinearOperator):
     """Unlike PyLops' stacks, this keeps the shape and the precision of its input."""
 
@@ -117,7 +100,7 @@ class _Differences(LinearOperator):
         derivative: Callable[..., LinearOperator],
         name: str,
     ) -> None:
-        shape = _shape(dims)
+        shape = shape_of(dims)
         layout = Layout(shape, check_components(components, shape), None)
         ndim = len(layout.grid)
         chosen = normalize_axis_tuple(range(ndim) if axes is None else axes, ndim, "axes")

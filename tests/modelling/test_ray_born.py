@@ -106,7 +106,11 @@ def test_any_geometry_is_its_shots_joined(shape, counts, nt, t0):
     shots = [(F[i] @ model).ravel() for i in range(len(survey))]
     assert misfit((F @ model).ravel(), np.concatenate(shots)) < 1e-10
     assert dot_error(F) < 1e-10
-    assert dot_error(psi.RayBorn(medium, survey, dtype="float64").direct_inverse()) < 1e-10
+    inverse = psi.RayBorn(medium, survey, dtype="float64").direct_inverse()
+    if medium.vp.size > 1:
+        assert dot_error(inverse) < 1e-10
+    else:  # rays of no length see no dip
+        assert not inverse.todense().any() and not inverse.H.todense().any()
 
 
 def test_one_table_a_station_made_once(monkeypatch, rng):

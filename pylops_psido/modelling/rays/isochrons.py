@@ -86,6 +86,25 @@ class Isochrons:
 
         return sum(self._map(migrate), np.zeros(shape, self._dtype))
 
+    def energy(
+        self, kernel: Callable[..., None], weights: NDArray, shape: tuple[int, ...]
+    ) -> NDArray:
+        """Like `adjoint`, but `kernel` sums the energy of spikes, with `weights` on the data."""
+        fine, factor = self._size * self._factor, self._factor
+        # A spike at fine sample s leaves pulse[factor × t − s] at sample t of the data's clock.
+        pulses = factor * scipy.fft.irfft(self._filters.astype(complex), fine)
+        products = scipy.fft.rfft([pulses**2, pulses * np.roll(pulses, 1, axis=1)]).conj()
+
+        def accumulate(batch: slice) -> NDArray:
+            spread = np.zeros((len(self._pairs[batch]), self._size, factor))
+            spread[:, self._window, 0] = weights[batch]
+            spectra = scipy.fft.rfft(spread.reshape(-1, fine)) * products[:, self._filter_of[batch]]
+            moments = np.zeros(shape)
+            kernel(scipy.fft.irfft(spectra, fine), moments, self._pairs[batch], self._clock)
+            return moments
+
+        return sum(self._map(accumulate), np.zeros(shape))
+
     def _map(self, task: Callable[[slice], NDArray]) -> Iterator[NDArray]:
         batches = [slice(first, first + _BATCH) for first in range(0, len(self._pairs), _BATCH)]
         pool = ThreadPoolExecutor(self._workers)

@@ -60,6 +60,37 @@ def born(
                 dipole[i] += gain * picked * cosine[i]
 
 
+@_compile
+def energy(
+    traces: NDArray, moments: NDArray, pairs: NDArray, clock: NDArray, tables: Tables
+) -> None:
+    """Add the energy of each cell's data, times the powers 0, 1, ... of the rays' cosine.
+
+    `traces` are ``(2, n, nfine)``: the energy of a spike at each sample, and its inner product
+    with one at the next.
+    """
+    time, amplitude, direction = tables
+    start, rate = clock
+    for at, (s, r) in enumerate(pairs):
+        own, shared = traces[0, at], traces[1, at]
+        for i in range(moments.shape[1]):
+            position = (time[s, i] + time[r, i] - start) * rate
+            if not 0 <= position < len(own) - 1:
+                continue
+            sample = np.uint32(position)
+            late = position - sample
+            value = (1 - late) ** 2 * own[sample] + late**2 * own[sample + 1]
+            value += 2 * late * (1 - late) * shared[sample]
+            value *= (np.float64(amplitude[s, i]) * amplitude[r, i]) ** 2
+            moments[0, i] += value
+            if len(moments) > 1:
+                cosine = 0.0
+                for axis in range(direction.shape[1]):
+                    cosine += direction[s, axis, i] * direction[r, axis, i]
+                moments[1, i] += value * cosine
+                moments[2, i] += value * cosine**2
+
+
 @_inline
 def _dip(direction: NDArray, s: int, r: int, i: int, side: int) -> tuple[float, float, float]:
     """The length of the two rays' sum, and its direction on an equal-area map of `side` nodes."""

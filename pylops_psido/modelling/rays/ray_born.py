@@ -166,3 +166,15 @@ class RayBorn(Born):
             np.einsum("ij,ic->jc", self._contrasts, image) * self._strength / self._strength.max()
         )
         return model.astype(self.dtype).ravel()
+
+    def _normal_diagonal(self, weights: NDArray) -> NDArray:
+        """The diagonal of ``F.H @ (weights * F)``."""
+        moments = self._isochrons.energy(
+            partial(kernels.energy, tables=self._tables),
+            weights.reshape(-1, self.survey.nt),
+            (2 * self.components - 1, self.medium.vp.size),
+        )
+        # Each parameter scatters as a polynomial in the cosine, and so does its square.
+        squares = np.array([np.convolve(each, each) for each in self._contrasts.T])
+        diagonal = squares @ moments * (self._strength / self._strength.max()) ** 2
+        return np.maximum(diagonal, 0).ravel()

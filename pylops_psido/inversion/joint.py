@@ -1,0 +1,289 @@
+"""Inversion for the model and the source wavelet together."""
+
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import count, islice
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pylops import LinearOperator
+from tqdm.auto import tqdm
+
+from .._checks import (
+    flat_vector,
+    integer,
+    positive,
+    real_operator,
+    shapes_agree,
+    working_dtype,
+)
+from .._linalg import norm
+from ..acquisition import Survey
+from ..acquisition.spectrum import flat_pulse
+from ..modelling.source import Factored
+from ..regularization.covariance import Covariance, check_whitener
+from ..solvers.result import Stop
+from .relaxation import Model, Relaxation, State
+from .wavelets import Band, Prior, quadrature
+from .whitening import Preconditioner, Whitening
+
+# The preconditioner is built again once the wavelet's spectrum has changed by this much.
+_STALE = 0.1
+# Moving the wavelet by the data's dominant period costs as much as this relative residual.
+_ANCHOR = 0.1
+
+Predict = Callable[[NDArray, NDArray], NDArray]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Joint:
+    """The outcome of `joint_inversion`, and what its callback gets after each round.
+
+    Attributes
+    ----------
+    x : numpy.ndarray
+        The model, of the shape ``F.dims``.
+    wavelet : numpy.ndarray
+        Of the prior's shape, with the same sample at time zero.
+    survey : Survey
+        The survey with that wavelet.
+    cost : numpy.ndarray
+        The whole cost, at the start and after each round. It never rises.
+    misfit : numpy.ndarray
+        The norm of the whitened data residual, likewise.
+    stop : str or None
+        ``"niter"``, or ``"interrupted"`` (by Ctrl-C). None while the rounds go on.
+    """
+
+    x: NDArray
+    wavelet: NDArray
+    survey: Survey
+    cost: NDArray
+    misfit: NDArray
+    stop: Stop | None
+
+    def __repr__(self) -> str:
+        return (
+            f"Joint(shape={self.x.shape}, rounds={len(self.cost) - 1}, "
+            f"misfit={self.misfit[0]:.3g} -> {self.misfit[-1]:.3g}, stop={self.stop!r})"
+        )
+
+
+def joint_inversion(
+    operator: Callable[[Survey], LinearOperator],
+    survey: Survey,
+    d: ArrayLike,
+    *,
+    rounds: int = 8,
+    model_iterations: int = 6,
+    source_iterations: int = 3,
+    Cm: Covariance | None = None,
+    Cs: Covariance | None = None,
+    Cd: Covariance | None = None,
+    P: Preconditioner = "symbol",
+    accelerate: bool = True,
+    fmax: float | None = None,
+    show: bool = False,
+    callback: Callable[[Joint], object] | None = None,
+) -> Joint:
+    r"""Find the model and the source wavelet, by improving each in turn.
+
+    Parameters
+    ----------
+    operator : callable
+        ``operator(survey)`` builds the Born operator, with any mute and other factors. If it is a
+        product with one of this package's Born operators in it, it is built once. Any other is
+        built again after each round, for one more forward product.
+    survey : Survey
+        Its wavelet is the prior and the start. It sets the length of the result, so pad a short one
+        with zeros. Give one for each shot to find one for each.
+    d : array_like
+        The data, muted like the operator. The model has their precision.
+    rounds : int, optional
+        Rounds of model steps followed by source steps.
+    model_iterations, source_iterations : int, optional
+        Conjugate-gradient iterations in a round. Only the model's cost wave simulations.
+    Cm, Cs, Cd : Covariance, optional
+        Covariances of the model about zero, of the wavelet about the prior, and of the noise.
+        Without `Cm` or `Cs` the cost lacks that term. `Cs` and `Cd` must be invertible.
+    P : optional
+        For the model steps, as for `generalized_inversion`. It is built again whenever the
+        wavelet's spectrum has changed much.
+    accelerate : bool, optional
+        Let the wavelet's spectrum drift during the model steps, and spend the second round on
+        finding its constant phase. Without these it is the paper's method, which is far slower.
+    fmax : float, optional
+        The highest frequency of the wavelet in Hz. By default, where the data sink into noise.
+    show : bool, optional
+        Show a progress bar.
+    callback : callable, optional
+        Called with a `Joint` after each round.
+
+    Returns
+    -------
+    Joint
+        With `x` and `wavelet`. After Ctrl-C it holds the last complete round.
+
+    Notes
+    -----
+    This is the relaxation of Zhang, *Generalized inversion and its application in inverse
+    scattering problems*. The data do not tell everything, so the prior decides the rest:
+
+    Scale and sign
+        Only the product of wavelet and model is known. The wavelet keeps the prior's norm, and
+        correlates positively with it. Amplitudes in `x` are as true as the prior's.
+    Time shift
+        A later wavelet with shallower reflectors changes only the moveout. A term of the cost ties
+        the wavelet's centre of energy to the prior's, so that it moves only as far as the moveout
+        demands.
+
+    A prior much broader than the data, such as a pulse, is first given the spectrum that a white
+    model would need. See :doc:`/source` for the method and for what remains ambiguous.
+
+    Examples
+    --------
+    >>> medium = psi.Medium(np.full((30, 20), 2000.0), spacing=10.0)
+    >>> true, _, centre = pylops.utils.wavelets.ricker(np.arange(17) * 0.004, f0=20)
+    >>> stations = np.stack([np.linspace(0, 290, 12), np.zeros(12)])
+    >>> survey = psi.Survey(stations[:, ::3], stations, 0.004, 100, true, centre)
+    >>> d = psi.RayBorn(medium, survey) @ np.eye(30, 20)
+    >>> pulse = survey.with_wavelet(np.eye(true.size)[centre])
+    >>> found = psi.joint_inversion(lambda s: psi.RayBorn(medium, s), pulse, d, rounds=4)
+    >>> bool(np.corrcoef(found.wavelet, true)[0, 1] > 0.9)
+    True
+    """
+    rounds = integer("rounds", rounds, least=1)
+    model_iterations = integer("model_iterations", model_iterations, least=1)
+    source_iterations = integer("source_iterations", source_iterations, least=1)
+    _check_problem(operator, survey)
+    data = flat_vector("d", d, survey.shape)
+    data = data.astype(working_dtype(data), copy=False)
+
+    prior, band = survey.wavelet, Band(data.reshape(-1, survey.nt), survey)
+    band.fmax = band.fmax if fmax is None else positive("fmax", fmax)
+    too_broad = data.any() and band.dwarfed_by(prior)
+    # A pulse would draw warnings about frequencies that are never simulated.
+    first = survey.with_wavelet(band.limit(prior)) if too_broad else survey
+    F = real_operator("operator(survey)", operator(first))
+    if not shapes_agree(F.dimsd, survey.shape):
+        raise ValueError(f"`operator` yields data of {F.dimsd}, but `survey` has {survey.shape}")
+    white = Whitening.of(F, Cm, Cd)
+    whitener = None if Cs is None else check_whitener("Cs", Cs, prior.shape)
+    if not data.any():
+        zeros = np.zeros(1)
+        return Joint(np.zeros(F.dims, data.dtype), prior.copy(), survey, zeros, zeros, "tol")
+
+    band.check(prior)
+    factored, predict = _factor(F, operator, first, band.fmax)
+    wavelets = band.limit(prior)
+    if too_broad:
+        sample = np.random.default_rng(0).standard_normal(white.root.shape[1]).astype(data.dtype)
+        predicted = (factored.model_operator(wavelets) @ white.root).matvec(sample)
+        wavelets = band.reshape(wavelets, predicted.reshape(-1, survey.nt))
+    anchor = _ANCHOR * norm(white.whitener.matvec(data)) * survey.dt / band.period
+    steps = Relaxation(factored, data, white, band, Prior(prior, whitener, anchor))
+
+    def report(state: State, before: Joint | None) -> Joint:
+        return Joint(
+            steps.physical(state.model.z).reshape(F.dims),
+            state.wavelets.copy(),
+            survey.with_wavelet(state.wavelets),
+            np.append(before.cost if before else [], state.cost),
+            np.append(before.misfit if before else [], norm(state.residual)),
+            None,
+        )
+
+    start = steps.start(wavelets)
+    result, factors = report(start, None), _Factors(factored, white, band, P)
+    states = _rounds(
+        steps, start, factors, predict, model_iterations, source_iterations, accelerate
+    )
+    try:
+        for state in tqdm(islice(states, rounds), "Joint inversion", rounds, disable=not show):
+            result = report(state, result)
+            if callback:
+                callback(result)
+    except KeyboardInterrupt:
+        print(
+            f"The inversion was interrupted; keeping round {len(result.cost) - 1}", file=sys.stderr
+        )
+        return replace(result, stop="interrupted")
+    return replace(result, stop="niter")
+
+
+def _check_problem(operator: object, survey: object) -> None:
+    if isinstance(operator, LinearOperator) or not callable(operator):
+        raise TypeError(
+            "`operator` must be a function that builds the operator, such as "
+            "`lambda survey: AcousticBorn(medium, survey)`"
+        )
+    if not isinstance(survey, Survey):
+        raise TypeError(f"`survey` must be a Survey, got {type(survey).__name__}")
+    if survey.wavelet.shape[-1] < 3:
+        raise ValueError(
+            "the result has the length of the survey's wavelet, which leaves nothing to find; pad "
+            "it with zeros to the length that you expect, and move `wavcenter` along"
+        )
+
+
+def _factor(
+    F: LinearOperator, operator: Callable[[Survey], LinearOperator], survey: Survey, fmax: float
+) -> tuple[Factored, Predict | None]:
+    """`F` with its wavelet taken out and, if that is inexact, a way to the true data."""
+    factored = Factored.split(F, fmax)
+    # The user's function may have filtered the survey's wavelet.
+    if factored and np.array_equal(factored.convolution.survey.wavelet, survey.wavelet):
+        return factored, None
+    pulse = flat_pulse(fmax, survey.dt)
+    pulsed = real_operator(
+        "operator(survey)", operator(survey.with_wavelet(pulse, pulse.size // 2))
+    )
+    return (
+        Factored.approximate(pulsed, survey),
+        lambda x, wavelets: operator(survey.with_wavelet(wavelets)).matvec(x),
+    )
+
+
+class _Factors:
+    """The preconditioner of the model steps, which depends on the wavelet's amplitude spectrum."""
+
+    def __init__(self, F: Factored, white: Whitening, band: Band, P: Preconditioner) -> None:
+        self._F, self._white, self._band, self._kind = F, white, band, P
+        self._wavelets: NDArray | None = None
+
+    def __call__(self, wavelets: NDArray) -> LinearOperator | None:
+        if self._wavelets is None or self._band.distance(wavelets, self._wavelets) > _STALE:
+            self._P = self._white.preconditioner(self._F.model_operator(wavelets), self._kind)
+            self._wavelets = wavelets
+        return self._P
+
+
+def _rounds(
+    steps: Relaxation,
+    state: State,
+    factors: _Factors,
+    predict: Predict | None,
+    model_iterations: int,
+    source_iterations: int,
+    accelerate: bool,
+) -> Iterator[State]:
+    """The best state after each round."""
+    best = state
+    latest: list[Model] = []
+    turned: list[Model] = []
+    for index in count():
+        P = factors(state.wavelets)
+        if accelerate and index == 1:
+            other, latest = steps.start(quadrature(state.wavelets)), []
+            for _ in range(model_iterations):
+                other, *latest = steps.model_step(other, P, latest, drift=False)
+            state, latest, turned = steps.rephase(state, other.model), [], [other.model]
+        else:
+            for _ in range(model_iterations):
+                state, *latest = steps.model_step(state, P, latest + turned, drift=accelerate)
+        state = steps.source_step(state, source_iterations)
+        if predict:
+            state = steps.corrected(state, predict(steps.physical(state.model.z), state.wavelets))
+        best = min(best, state, key=lambda each: each.cost)
+        yield best
