@@ -29,6 +29,7 @@ benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/fitting.py
 	$(BIN)/python benchmarks/rays.py
 	$(BIN)/python benchmarks/blocky.py
+	$(BIN)/python benchmarks/source.py
 
 clean:
 	rm -rf $(VENV) demo.png docs/_build docs/gallery docs/generated docs/sg_execution_times.rst

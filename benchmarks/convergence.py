@@ -1,7 +1,7 @@
 """Count the applications that the preconditioner saves, with default arguments.
 
 The speed-up is the number of iterations in which PyLops' cgls reaches the residual of twelve
-preconditioned applications, probes included, over twelve.
+preconditioned applications, probes included, over twelve. The inverse diagonal is the baseline.
 """
 
 import argparse
@@ -16,11 +16,13 @@ BUDGET = 12
 
 
 def compare(case: Case, components: int) -> list[str]:
-    """One row for the operator as it is, and one for its dims alone."""
+    """Rows for the operator as it is, for its dims alone, and for the diagonal preconditioner."""
     runs = {}
     for label, F in (("as built", case.F), ("dims only", opaque(case.F))):
         P = psi.preconditioner(psi.Normal(F, components))
         runs[label] = psi.pcgls(F, case.data, P, niter=BUDGET - components)
+    P = psi.diagonal_preconditioner(psi.Normal(case.F))
+    runs["diagonal"] = psi.pcgls(case.F, case.data, P, niter=BUDGET - 1)
 
     def error(x: np.ndarray) -> float:
         return np.linalg.norm(x.ravel() - case.truth.ravel()) / np.linalg.norm(case.truth)

@@ -3,7 +3,7 @@
 import argparse
 
 import numpy as np
-from cases import Counted, marmousi_wavelets, rotated
+from cases import Counted, marmousi_wavelets, opaque, rotated
 from pylops.utils.wavelets import ricker
 
 import pylops_psido as psi
@@ -11,9 +11,11 @@ import pylops_psido as psi
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
-    rounds = parser.parse_args().rounds
-    case, survey, operator = marmousi_wavelets()
+    parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--opaque", action="store_true", help="hide the operator's factors")
+    options = parser.parse_args()
+    case, survey, product = marmousi_wavelets()
+    operator = (lambda each: opaque(product(each))) if options.opaque else product
     size = np.linalg.norm(case.data)
 
     Counted.products = 0
@@ -34,7 +36,7 @@ def main() -> None:
         prior = rotated(ricker(np.arange(51) * survey.dt, frequency)[0], degrees)
         Counted.products = 0
         start = survey.with_wavelet(prior)
-        psi.joint_inversion(operator, start, case.data, rounds=rounds, callback=report)
+        psi.joint_inversion(operator, start, case.data, rounds=options.rounds, callback=report)
 
 
 if __name__ == "__main__":

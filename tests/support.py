@@ -23,6 +23,11 @@ def dot_error(operator, seed=0):
     return abs(left - right) / abs(left)
 
 
+def dense(operator):
+    """The matrix, in float64 whatever the operator's `dtype` says."""
+    return np.column_stack([operator.matvec(unit) for unit in np.eye(operator.shape[1])])
+
+
 def line(x, depth):
     return np.stack([np.asarray(x, float), np.full(len(x), depth)])
 

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +15,7 @@ from .._checks import finite_array, flat_vector, integer, non_negative, real_ope
 from .._linalg import dot, norm
 from ..regularization import Covariance
 from ..solvers.result import Stop
-from .whitening import Preconditioner, Whitening
+from .whitening import Preconditioner, Whitening, completed
 
 # A step that still raises the cost after so many halvings is lost in the forward map's errors.
 _HALVINGS = 6
@@ -28,7 +28,7 @@ class Estimate:
     Attributes
     ----------
     x : numpy.ndarray
-        The model, of the shape ``F.dims``.
+        The model, of the shape ``F.dims`` or, with ``forward``, of the prior's.
     cost : numpy.ndarray
         The whole cost, at the start and after each iteration, or each nonlinear step.
     misfit : numpy.ndarray
@@ -144,7 +144,7 @@ def generalized_inversion(
     run.P = run.white.preconditioner(first, P)
     if forward is None:
         return run.linear(niter, tol, show)
-    return run.nonlinear(
+    found = run.nonlinear(
         lambda x: forward(x.reshape(start.shape)),
         lambda x: real_operator("F(x)", F(x.reshape(start.shape))),
         steps,
@@ -152,6 +152,7 @@ def generalized_inversion(
         tol,
         show,
     )
+    return replace(found, x=found.x.reshape(start.shape))
 
 
 @dataclass(frozen=True)
@@ -210,7 +211,7 @@ class _Run:
         show: bool,
     ) -> Estimate:
         point = self._point(self._origin, forward)
-        history, dims = [(point.x, point.cost, norm(point.residual))], self.F.dims
+        history = [(point.x, point.cost, norm(point.residual))]
         stop: Stop = "niter"
         try:
             for step in tqdm(range(steps), desc="Relinearizing", disable=not show):
@@ -233,13 +234,12 @@ class _Run:
                 f"The inversion was interrupted; keeping step {len(history) - 1}", file=sys.stderr
             )
         models, costs, misfits = zip(*history, strict=True)
-        return Estimate(models[-1].reshape(dims), np.array(costs), np.array(misfits), stop)
+        return Estimate(models[-1], np.array(costs), np.array(misfits), stop)
 
     def _newton(self, point: _Point, niter: int, tol: float) -> NDArray:
-        found = self.white.step(self.F, point.residual, point.z, self.P, niter=niter, tol=tol)
-        if found.stop == "interrupted":
-            raise KeyboardInterrupt
-        return found.x.ravel()
+        return completed(
+            self.white.step(self.F, point.residual, point.z, self.P, niter=niter, tol=tol)
+        )
 
     def _conjugate(self, point: _Point) -> NDArray:
         """Fletcher and Reeves' direction, to the minimum of the linearized cost along it."""

@@ -1,13 +1,14 @@
 """Inversion for the model and the source wavelet together."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count, islice
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pylops import LinearOperator
+from pylops import LinearOperator, aslinearoperator
 from tqdm.auto import tqdm
 
 from .._checks import (
@@ -25,15 +26,18 @@ from ..modelling.source import Factored
 from ..regularization.covariance import Covariance, check_whitener
 from ..solvers.result import Stop
 from .relaxation import Model, Relaxation, State
-from .wavelets import Band, Prior, quadrature
+from .wavelets import Band, Prior
 from .whitening import Preconditioner, Whitening
 
 # The preconditioner is built again once the wavelet's spectrum has changed by this much.
 _STALE = 0.1
 # Moving the wavelet by the data's dominant period costs as much as this relative residual.
 _ANCHOR = 0.1
+# A mute does not commute with the wavelet. If it cannot be taken out of the operator, only these
+# first rounds, which have far to go, pretend that it does.
+_ROUGH_ROUNDS = 3
 
-Predict = Callable[[NDArray, NDArray], NDArray]
+Rebuild = Callable[[NDArray], LinearOperator]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +98,7 @@ def joint_inversion(
     operator : callable
         ``operator(survey)`` builds the Born operator, with any mute and other factors. If it is a
         product with one of this package's Born operators in it, it is built once. Any other is
-        built again after each round, for one more forward product.
+        built again for each round, which then costs up to three more forward products.
     survey : Survey
         Its wavelet is the prior and the start. It sets the length of the result, so pad a short one
         with zeros. Give one for each shot to find one for each.
@@ -111,8 +115,8 @@ def joint_inversion(
         For the model steps, as for `generalized_inversion`. It is built again whenever the
         wavelet's spectrum has changed much.
     accelerate : bool, optional
-        Let the wavelet's spectrum drift during the model steps, and spend the second round on
-        finding its constant phase. Without these it is the paper's method, which is far slower.
+        Let the wavelet's spectrum drift during the model steps, and spend some of them on finding
+        its constant phase. Without these it is the paper's method, which is far slower.
     fmax : float, optional
         The highest frequency of the wavelet in Hz. By default, where the data sink into noise.
     show : bool, optional
@@ -137,6 +141,9 @@ def joint_inversion(
         A later wavelet with shallower reflectors changes only the moveout. A term of the cost ties
         the wavelet's centre of energy to the prior's, so that it moves only as far as the moveout
         demands.
+    Constant phase
+        A model can make up for most of it. The prior's phase stays unless turning it gains 5% of
+        the cost.
 
     A prior much broader than the data, such as a pulse, is first given the spectrum that a white
     model would need. See :doc:`/source` for the method and for what remains ambiguous.
@@ -164,7 +171,7 @@ def joint_inversion(
     band.fmax = band.fmax if fmax is None else positive("fmax", fmax)
     too_broad = data.any() and band.dwarfed_by(prior)
     # A pulse would draw warnings about frequencies that are never simulated.
-    first = survey.with_wavelet(band.limit(prior)) if too_broad else survey
+    first = survey.with_wavelet(band.reshape(prior)) if too_broad else survey
     F = real_operator("operator(survey)", operator(first))
     if not shapes_agree(F.dimsd, survey.shape):
         raise ValueError(f"`operator` yields data of {F.dimsd}, but `survey` has {survey.shape}")
@@ -175,7 +182,7 @@ def joint_inversion(
         return Joint(np.zeros(F.dims, data.dtype), prior.copy(), survey, zeros, zeros, "tol")
 
     band.check(prior)
-    factored, predict = _factor(F, operator, first, band.fmax)
+    factored, rebuild = _factor(F, operator, first, band.fmax)
     wavelets = band.limit(prior)
     if too_broad:
         sample = np.random.default_rng(0).standard_normal(white.root.shape[1]).astype(data.dtype)
@@ -197,7 +204,7 @@ def joint_inversion(
     start = steps.start(wavelets)
     result, factors = report(start, None), _Factors(factored, white, band, P)
     states = _rounds(
-        steps, start, factors, predict, model_iterations, source_iterations, accelerate
+        steps, start, factors, rebuild, model_iterations, source_iterations, accelerate
     )
     try:
         for state in tqdm(islice(states, rounds), "Joint inversion", rounds, disable=not show):
@@ -229,20 +236,17 @@ def _check_problem(operator: object, survey: object) -> None:
 
 def _factor(
     F: LinearOperator, operator: Callable[[Survey], LinearOperator], survey: Survey, fmax: float
-) -> tuple[Factored, Predict | None]:
-    """`F` with its wavelet taken out and, if that is inexact, a way to the true data."""
+) -> tuple[Factored, Rebuild | None]:
+    """`F` with its wavelet taken out and, if that is inexact, the true operator of any wavelet."""
     factored = Factored.split(F, fmax)
     # The user's function may have filtered the survey's wavelet.
     if factored and np.array_equal(factored.convolution.survey.wavelet, survey.wavelet):
         return factored, None
     pulse = flat_pulse(fmax, survey.dt)
-    pulsed = real_operator(
-        "operator(survey)", operator(survey.with_wavelet(pulse, pulse.size // 2))
-    )
-    return (
-        Factored.approximate(pulsed, survey),
-        lambda x, wavelets: operator(survey.with_wavelet(wavelets)).matvec(x),
-    )
+    # Any warning that is about the problem, and not about the pulse's band, has been given.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        pulsed = aslinearoperator(operator(survey.with_wavelet(pulse, pulse.size // 2)))
+    return Factored.approximate(pulsed, survey), lambda each: operator(survey.with_wavelet(each))
 
 
 class _Factors:
@@ -263,7 +267,7 @@ def _rounds(
     steps: Relaxation,
     state: State,
     factors: _Factors,
-    predict: Predict | None,
+    rebuild: Rebuild | None,
     model_iterations: int,
     source_iterations: int,
     accelerate: bool,
@@ -272,18 +276,21 @@ def _rounds(
     best = state
     latest: list[Model] = []
     turned: list[Model] = []
-    for index in count():
+    for number in count(1):
         P = factors(state.wavelets)
-        if accelerate and index == 1:
-            other, latest = steps.start(quadrature(state.wavelets)), []
-            for _ in range(model_iterations):
-                other, *latest = steps.model_step(other, P, latest, drift=False)
-            state, latest, turned = steps.rephase(state, other.model), [], [other.model]
+        if rebuild and number > _ROUGH_ROUNDS:
+            state = steps.exact_steps(best, rebuild(best.wavelets), P, model_iterations)
+            best = min(best, state, key=lambda each: each.cost)
         else:
-            for _ in range(model_iterations):
+            # The phase shows only once the residual is small, so try in rounds 2, 4, 8...
+            due = accelerate and not turned and number > 1 and number.bit_count() == 1
+            on_phase = 2 * model_iterations // 3 if due else 0
+            for _ in range(model_iterations - on_phase):
                 state, *latest = steps.model_step(state, P, latest + turned, drift=accelerate)
+            if on_phase and (found := steps.rephase(state, P, on_phase)):
+                (state, *turned), latest = found, []
         state = steps.source_step(state, source_iterations)
-        if predict:
-            state = steps.corrected(state, predict(steps.physical(state.model.z), state.wavelets))
+        if rebuild:
+            state = steps.corrected(state, rebuild(state.wavelets))
         best = min(best, state, key=lambda each: each.cost)
         yield best

@@ -1,7 +1,8 @@
 """Steps on the model, on the wavelet and on both, none of which raises their joint cost."""
 
+import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ from .._linalg import dot, norm, peak
 from ..modelling.source import Factored
 from ..solvers import pcgls
 from .wavelets import Band, Prior, quadrature
-from .whitening import Whitening
+from .whitening import Whitening, completed
 
 _STEPS = (1.0, 0.4, 0.1)
 # Levenberg-Marquardt: changing the wavelet by its own norm must gain this share of the misfit.
 _CAUTION = 0.3
+# A turn that gains less of the cost than this may only be fitting what has not yet converged.
+_EVIDENCE = 0.05
 
 
 class Model(NamedTuple):
@@ -57,7 +60,7 @@ class Relaxation:
         """No model yet."""
         z = np.zeros(self._white.root.shape[1], self._data.dtype)
         model = Model(z, np.zeros(self._F.response.shape[0], z.dtype))
-        return self._state(model, wavelets * self._prior.gauge(wavelets), self._data)
+        return self._state(model, wavelets * self._prior.gauge(wavelets), self._target)
 
     def physical(self, z: NDArray) -> NDArray:
         """The flat model of a white one."""
@@ -75,8 +78,7 @@ class Relaxation:
         z = A.rmatvec(state.residual / size) - self._white.damp * state.model.z / size
         if P is not None:
             z = P.matvec(P.rmatvec(z / peak(z)))
-        z = (z / peak(z)).astype(self._data.dtype)
-        models = [state.model, Model(z, self._F.response.matvec(self.physical(z))), *memory]
+        models = [state.model, self._modelled(z / peak(z)), *memory]
         sources = [self._source(model) for model in models]
         best = self._mix(models, sources, state.wavelets)
         if drift:
@@ -89,18 +91,20 @@ class Relaxation:
         operators, targets = self._prior.linearized(w)
         P = self._source_preconditioner(state)
         found = pcgls(G, state.residual, P, niter=niter, Regs=operators, dataregs=targets)
-        if found.stop == "interrupted":
-            raise KeyboardInterrupt
-        trials = (self._mix([state.model], [G], w + s * found.x.reshape(w.shape)) for s in _STEPS)
+        change = completed(found).reshape(w.shape)
+        trials = (self._mix([state.model], [G], w + step * change) for step in _STEPS)
         best = next((trial for trial in trials if trial.cost < state.cost), None)
         return state if best is None else self._better(state, best, [state.model])
 
-    def rephase(self, state: State, turned: Model) -> State:
-        """The best constant phase, given also the model that suits the wavelet's quadrature.
+    def rephase(
+        self, state: State, P: LinearOperator | None, niter: int
+    ) -> tuple[State, Model] | None:
+        """The best constant phase and the model of the quadrature, unless the data are silent.
 
         A wavelet turned by φ is cos φ times itself plus sin φ times its quadrature, and its model
         is nearly the same mixture of theirs.
         """
+        turned = self._turned(state, P, niter)
         models, w, across = [state.model, turned], state.wavelets, quadrature(state.wavelets)
         sources = [self._source(model) for model in models]
 
@@ -111,13 +115,42 @@ class Relaxation:
         rough = min(angles, key=lambda angle: at(angle).cost)
         bounds = rough - gap, rough + gap
         fine = minimize_scalar(lambda a: at(a).cost, bounds=bounds, options={"xatol": 0.005})
-        return self._better(state, at(fine.x), models)
+        if fine.fun > (1 - _EVIDENCE) * state.cost:
+            return None
+        return self._better(state, at(fine.x), models), turned
 
-    def corrected(self, state: State, predicted: NDArray) -> State:
-        """The state with the true operator's data. Later steps aim off by the difference."""
+    def exact_steps(
+        self, state: State, F: LinearOperator, P: LinearOperator | None, niter: int
+    ) -> State:
+        """Conjugate gradients on the model with the true operator `F` of the state's wavelet."""
+        z = state.model.z
+        z = z + completed(self._white.step(F, state.residual, z, P, niter=niter))
+        return self.corrected(replace(state, model=self._modelled(z)), F)
+
+    def corrected(self, state: State, F: LinearOperator) -> State:
+        """The state with the data of the true operator. Later steps aim off by the difference."""
+        predicted = F.matvec(self.physical(state.model.z))
         residual = (self._data - self._white.whitener.matvec(predicted)).astype(self._data.dtype)
         self._target = residual + self._source(state.model).matvec(state.wavelets.ravel())
         return self._state(state.model, state.wavelets, residual)
+
+    def _turned(self, state: State, P: LinearOperator | None, niter: int) -> Model:
+        """The model that predicts the same data from the wavelet's quadrature.
+
+        Aiming at the recorded data instead would favour whichever model has converged further.
+        """
+        twin, across = copy.copy(self), quadrature(state.wavelets)
+        twin._target = self._target - state.residual
+        # For reflections, the quadrature along depth is nearly the answer.
+        z = quadrature(state.model.z.reshape(self._white.root.dims)).ravel()
+        other, memory = twin.start(across), [self._modelled(z)]
+        for _ in range(niter):
+            other, *memory = twin.model_step(other, P, memory, drift=False)
+        return other.model
+
+    def _modelled(self, z: NDArray) -> Model:
+        z = z.astype(self._data.dtype)
+        return Model(z, self._F.response.matvec(self.physical(z)))
 
     def _state(self, model: Model, wavelets: NDArray, residual: NDArray) -> State:
         return State(model, wavelets, residual, self._cost(model.z, wavelets, residual))

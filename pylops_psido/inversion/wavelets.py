@@ -57,9 +57,9 @@ class Band:
         pulse = flat_pulse(self.fmax, self._dt).reshape(*[1] * (wavelets.ndim - 1), -1)
         return fftconvolve(wavelets, pulse, "same", axes=-1)
 
-    def reshape(self, wavelets: NDArray, predicted: NDArray) -> NDArray:
-        """With the zero-phase filter that gives `predicted` the spectrum of the data."""
-        power = mean_power(predicted, self._size)
+    def reshape(self, wavelets: NDArray, predicted: NDArray | None = None) -> NDArray:
+        """With the zero-phase filter that takes `predicted`, or a pulse, to the data's spectrum."""
+        power = np.ones(1) if predicted is None else mean_power(predicted, self._size)
         gain = np.sqrt(self._power / (power + 1e-3 * peak(power)))
         shaped = scipy.fft.irfft(gain * scipy.fft.rfft(wavelets, self._size), self._size)
         return self.limit(shaped[..., : self._taps])

@@ -73,3 +73,10 @@ class Whitening:
         return pcgls(
             self.operator(F), residual, P, Regs=identity, epsRs=self.damp, dataregs=[-z], **options
         )
+
+
+def completed(inner: Solution) -> NDArray:
+    """The flat result of an inner solve. A Ctrl-C that it caught goes on to the outer loop."""
+    if inner.stop == "interrupted":
+        raise KeyboardInterrupt
+    return inner.x.ravel()
