@@ -6,7 +6,8 @@ import os
 import secrets
 import shutil
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,18 +22,25 @@ def save(
     path: PathLike, kind: str, version: int, header: dict[str, Any], arrays: dict[str, NDArray]
 ) -> None:
     """Write the file whole, or leave what was at `path` as it was."""
+    text = json.dumps({"format": f"pylops-psido {kind}", "version": version, **header})
+    members: dict[str, Any] = {"header": text, **arrays}
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, **members)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """An empty file that takes the place of `path` if the block ends without an error."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
     if target.is_dir():
         raise IsADirectoryError(f"cannot write {path}: it is a folder")
-    text = json.dumps({"format": f"pylops-psido {kind}", "version": version, **header})
-    members: dict[str, Any] = {"header": text, **arrays}
     draft = target.with_name(f".{secrets.token_hex(8)}.part")
+    draft.touch(exist_ok=False)
     try:
-        with draft.open("xb") as file:
-            np.savez(file, **members)
-            file.flush()
+        yield draft
+        with draft.open("r+b") as file:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
