@@ -3,7 +3,13 @@
 from importlib.metadata import version
 
 from . import datasets, plotting, regularization
-from .acquisition import Medium, Mute, Survey
+from .acquisition import (
+    BandPass,
+    Gain,
+    Medium,
+    Mute,
+    Survey,
+)
 from .hessian import (
     Adjugate,
     ApproximateInverse,
@@ -51,9 +57,11 @@ __all__ = [
     "AcousticBorn",
     "Adjugate",
     "ApproximateInverse",
+    "BandPass",
     "Blocky",
     "Covariance",
     "Estimate",
+    "Gain",
     "Impedance",
     "Joint",
     "JointHessian",

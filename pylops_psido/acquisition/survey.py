@@ -111,6 +111,13 @@ class Survey:
         """The wavelet of every shot, ``(ns, nw)``."""
         return np.broadcast_to(self.wavelet, (len(self), self.wavelet.shape[-1]))
 
+    @property
+    def offsets(self) -> NDArray:
+        """Distance in m from source to receiver, for each trace: of shape ``shape[:-1]``."""
+        shots = zip(self.sources.T, self.receivers, strict=True)
+        distances = [np.linalg.norm(spread.T - source, axis=1) for source, spread in shots]
+        return np.concatenate(distances).reshape(self.shape[:-1])
+
     def gathers(self, data: ArrayLike) -> list[NDArray]:
         """Split data into one ``(nr, nt)`` view for each shot.
 
