@@ -72,7 +72,8 @@ def _check_inside(name: str, stations: np.ndarray, medium: Medium) -> None:
                 f"`{name}` lie outside the model: they span {axis} = {positions.min():.10g} to "
                 f"{positions.max():.10g} m, and the model {low:.10g} to {high:.10g} m. Check "
                 "`origin` and `spacing` (in m), that depth is the last axis and positive down, "
-                "and that coordinates are (ndim, n)"
+                "and that coordinates are (ndim, n). If a SEG-Y file stores depths as positive "
+                "elevations, pass `elevations_are_depths=True` to `read_segy`"
             )
 
 

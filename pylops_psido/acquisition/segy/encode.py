@@ -1,0 +1,184 @@
+"""Turning a geometry into header values, and keeping what those would round."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+from segyio import TraceField
+
+from ..._checks import warn
+from ..survey import Survey
+from .fields import FIELDS, SCALARS, SEGY_DEPTH, SU_AXES, SU_DEPTH, scaled
+from .frame import Frame, fit_line, horizontal, stacked
+from .grid import node_points
+from .recording import Recording
+
+_AS_RECORDED, _STACKED = 1, 4
+
+
+@dataclass
+class Contents:
+    """Everything in a file but the samples."""
+
+    sorting: int
+    #: Traces in each ensemble, at most.
+    fold: int
+    remarks: list[str]
+    #: The sample interval in µs or mm, which need not be whole.
+    interval: float = 0.0
+    #: By first byte, a value for all traces or one for each.
+    columns: dict[int, NDArray | int] = field(default_factory=dict)
+    #: For the textual header.
+    numbers: dict[str, float] = field(default_factory=dict)
+    #: For the extended headers: coordinates that the columns round.
+    kept: NDArray | None = None
+
+    def put(self, **values: NDArray | int) -> None:
+        self.columns |= {FIELDS[name].byte: value for name, value in values.items()}
+
+
+def gather_contents(geometry: Survey | Recording, frame: Frame, su: bool) -> Contents:
+    """The headers of shot gathers."""
+    counts = [spread.shape[1] for spread in geometry.receivers]
+    ends = np.repeat(geometry.sources, counts, axis=1), np.hstack(geometry.receivers)
+    coordinates, ndim = np.stack(ends, axis=1), len(geometry.sources)
+    missing = geometry.missing if isinstance(geometry, Recording) else ()
+    points = frame.to_map(horizontal(coordinates))
+    points[[end in missing for end in ("source", "receiver")]] = 0
+    (east, north), xy_scalar = _whole("coordinates", np.stack([points.real, points.imag]), 31)
+    elevations, z_scalar = _whole("depths", -coordinates[-1], 31)
+
+    records = geometry.records if isinstance(geometry, Recording) else np.zeros(1)
+    # Shots are read in the order of their numbers.
+    if records.size != len(counts) or (np.diff(records) <= 0).any() or not records.any():
+        records = np.arange(1, len(counts) + 1)
+    along = np.diff(horizontal(coordinates), axis=0)[0]
+    offsets = np.rint(along.real if ndim == 2 else np.abs(along)).clip(1 - 2**31, 2**31 - 1)
+    contents = Contents(_AS_RECORDED, max(counts), ["SHOT GATHERS. ELEVATIONS ARE MINUS DEPTHS."])
+    contents.put(
+        record=np.repeat(records, counts),
+        channel=np.concatenate([np.arange(1, count + 1) for count in counts]),
+        code=1,
+        offset=0 if missing else offsets,
+        source_x=east[0],
+        source_y=north[0],
+        receiver_x=east[1],
+        receiver_y=north[1],
+        coordinate_scalar=xy_scalar,
+        source_elevation=elevations[0],
+        receiver_elevation=elevations[1],
+        elevation_scalar=z_scalar,
+    )
+    _add_axis(contents, geometry.dt, geometry.t0, "time", su)
+
+    stored = scaled(east, xy_scalar) + 1j * scaled(north, xy_scalar)
+    depths = -scaled(elevations, z_scalar)
+    rounding = max(np.abs(stored - points).max(), np.abs(depths - coordinates[-1]).max())
+    if su:
+        _check_su_stations(points, rounding, ndim, frame)
+    elif not missing:
+        local = frame.from_map(stored)
+        exact = np.array_equal(stacked(local, depths, 3)[-ndim:], coordinates)
+        contents.kept = None if exact and (ndim == 3 or not local.imag.any()) else coordinates
+        contents.numbers |= {"ndim": ndim, **frame._asdict(), "kept": contents.kept is not None}
+        contents.numbers["rounding"] = _bound(rounding)
+    elif rounding > 1e-6:
+        warn(f"some positions are missing, and the others are rounded by up to {rounding:.2g} m")
+    return contents
+
+
+def grid_contents(
+    shape: tuple[int, ...],
+    spacing: tuple[float, ...],
+    origin: tuple[float, ...],
+    domain: str,
+    frame: Frame,
+    su: bool,
+) -> Contents:
+    """The headers of a model, an image or a stacked section."""
+    contents = Contents(_STACKED, 1, [f"A REGULAR GRID IN {domain.upper()}."])
+    contents.put(code=1 if domain == "time" else SU_DEPTH if su else SEGY_DEPTH)
+    if su:
+        microseconds = float(f"{1e6 * spacing[-1]:.14g}")
+        if domain == "time" and microseconds.is_integer():
+            contents.interval = microseconds
+        return _add_su_axes(contents, spacing, origin, frame)
+    points = frame.to_map(node_points(shape[:-1], spacing[:-1], origin[:-1]))
+    (east, north), scalar = _whole("coordinates", np.stack([points.real, points.imag]), 31)
+    inline, crossline = np.divmod(np.arange(points.size), shape[-2])
+    contents.put(inline=inline + 1, crossline=crossline + 1, coordinate_scalar=scalar)
+    # Programs differ in where they look for the position of a stacked trace.
+    for prefix in ("cdp", "source", "receiver"):
+        contents.put(**{f"{prefix}_x": east, f"{prefix}_y": north})
+    contents.columns[TraceField.CDP] = np.arange(1, points.size + 1)
+    contents.remarks.append("INLINE AT BYTE 189, CROSSLINE AT 193, X AT 181, Y AT 185.")
+    _add_axis(contents, spacing[-1], origin[-1], domain, su)
+    for axis, n, step, start in zip("yx"[3 - len(shape) :], shape, spacing, origin, strict=False):
+        contents.numbers |= {f"n{axis}": n, f"d{axis}": step, f"{axis}0": start}
+    rounding = np.abs(scaled(east, scalar) + 1j * scaled(north, scalar) - points).max()
+    contents.numbers |= {**frame._asdict(), "rounding": _bound(rounding)}
+    contents.numbers["in_depth"] = domain == "depth"
+    return contents
+
+
+def _whole(name: str, values: NDArray, bits: int) -> tuple[NDArray, int]:
+    """Integers and a scalar: the plainest that are exact, or else the finest that fit."""
+    options = [(np.rint(scaled(values, -scalar)), scalar) for scalar in SCALARS]
+    options = [(ints, scalar) for ints, scalar in options if np.abs(ints).max() < 2**bits]
+    if not options:
+        raise ValueError(f"{name} of up to {np.abs(values).max():g} are too large for the headers")
+    exact = [option for option in options if np.allclose(scaled(*option), values, 1e-15, 0)]
+    return min(exact, key=lambda option: abs(option[1])) if exact else options[0]
+
+
+def _bound(rounding: float) -> float:
+    """How far a header may be from the exact position and still stand for it."""
+    return float(f"{1.1 * rounding + 1e-6:.2g}")
+
+
+def _add_axis(contents: Contents, step: float, start: float, domain: str, su: bool) -> None:
+    per_unit = 1000 if domain == "time" else 1
+    contents.interval = float(f"{1000 * per_unit * step:.14g}")
+    delay, scalar = _whole("start times or depths", np.array(per_unit * start), 15)
+    rounded = float(scaled(delay, scalar) / per_unit)
+    if su:
+        whole = contents.interval.is_integer() and contents.interval < 2**16
+        if not whole or scalar != 1 or abs(rounded - start) > 1e-12:
+            raise _not_in_su(
+                f"dt = {step:g} s and t0 = {start:g} s: it has whole µs up to 65535, and whole ms"
+            )
+    else:
+        contents.put(time_scalar=scalar)
+    contents.put(delay=int(delay), coordinate_units=1)
+    contents.numbers |= {"interval": step, "start": start, "rounded_start": rounded}
+    if domain == "depth":
+        contents.remarks.append("THE SAMPLE INTERVAL IS IN MILLIMETRES, THE DELAY IN METRES.")
+
+
+def _add_su_axes(
+    contents: Contents, spacing: tuple[float, ...], origin: tuple[float, ...], frame: Frame
+) -> Contents:
+    if len(spacing) == 3 or frame != Frame():
+        raise _not_in_su("a third axis or a `frame`")
+    values = {"d1": spacing[1], "f1": origin[1], "d2": spacing[0], "f2": origin[0]}
+    for name, value in values.items():
+        with np.errstate(over="ignore"):
+            single = np.float32(value)
+        if float(str(single)) != value:
+            raise _not_in_su(f"{value!r} as a spacing or origin: it has seven digits")
+        # segyio knows these bytes only as SEG-Y's integers.
+        contents.columns[SU_AXES[name].byte] = int(single.view(np.int32))
+    return contents
+
+
+def _check_su_stations(points: NDArray, rounding: float, ndim: int, frame: Frame) -> None:
+    if frame != Frame():
+        raise _not_in_su("a `frame`; pass `frame=(0, 0, 0)` for the model's own coordinates")
+    if rounding > 1e-9:
+        raise _not_in_su(f"these positions: they would be rounded by up to {rounding:.2g} m")
+    if ndim == 3 and np.abs(fit_line(points.ravel()).from_map(points).imag).max() <= 1:
+        warn("SU cannot mark stations on a line as 3D; read the file with `ndim=3`")
+
+
+def _not_in_su(what: str) -> ValueError:
+    return ValueError(f"an SU file cannot hold {what}. A SEG-Y file can")
