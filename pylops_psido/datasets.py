@@ -10,10 +10,10 @@ import pooch
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import gaussian_filter
 
-from ._checks import integer
-from .acquisition import Medium
+from ._checks import integer, positive
+from .acquisition import Medium, Recording, read_segy
 
-__all__ = ["Section", "f3", "faulted", "marmousi2"]
+__all__ = ["Section", "f3", "faulted", "marmousi2", "viking"]
 
 _FOLDER_VARIABLE = "PYLOPS_PSIDO_DATA"
 _SERVER = "https://raw.githubusercontent.com"
@@ -46,6 +46,14 @@ _FILES = {
     "marmousi2/marmousi_II_marine.rho": (
         _MARMOUSI,
         "70af8aa26566d032437fdd575c4ab7689ce3e92a5432041d00023105ecec18be",
+    ),
+    "viking/viking_small.segy": (
+        "equinor/segyio/ce7bf86e4bee75f3296a5a756fa123e981a04fea/python/tutorials",
+        "472c0ccf4577ab94e021ff82726cc8bfae8f894bf0de889d28289a7030fa4eed",
+    ),
+    "viking/vintz": (
+        "yangpl/SMIwiz/a22c4627dcfd44179c3b66ea29f1399fbeff0e33/run_Viking",
+        "8375924e17d75e983acf6438c99822b1b65ba08cdcb2d3d04f6c8b54b664e138",
     ),
 }
 
@@ -119,6 +127,38 @@ def f3() -> Section:
     samples, nt = np.rint(times / dt).astype(int), data.shape[1]
     sums, counts = np.bincount(samples, log["AI"][trusted], nt), np.bincount(samples, minlength=nt)
     return Section(data, dt, 25.0, 36, sums / np.where(counts, counts, np.nan))
+
+
+def viking(spacing: float = 12.5, depth: float = 2500.0) -> tuple[Recording, Medium]:
+    """Four marine shots from the Viking Graben in the North Sea, and a background for them.
+
+    The files are found like those of `marmousi2`, in the sub-folder ``viking``.
+
+    Parameters
+    ----------
+    spacing : float, optional
+        Cell size of the background, in m.
+    depth : float, optional
+        How far down it reaches, in m. The velocity analysis ends at 3994 m.
+
+    Returns
+    -------
+    Recording
+        4 shots of 120 channels, with 600 samples at 4 ms. The wavelet is not known.
+    Medium
+        The interval velocity of the nearest analysis, the same under all stations.
+
+    Notes
+    -----
+    The shots are from line 12 of the Mobil AVO data set (Keys and Foster, 1998), as given in
+    segyio's tutorials. The velocity analysis is by the author of SMIwiz.
+    """
+    spacing, depth = positive("spacing", spacing), positive("depth", depth)
+    shots = read_segy(_fetch("viking/viking_small.segy"))
+    profile = np.fromfile(_fetch("viking/vintz"), "<f4").reshape(39, 640)[0]
+    x, z = (np.arange(0, end + spacing, spacing) for end in (shots.sources[0].max(), depth))
+    vp = np.interp(z, 6.25 * np.arange(profile.size), profile)
+    return shots, Medium(np.tile(vp, (x.size, 1)), spacing)
 
 
 def faulted(

@@ -20,4 +20,4 @@ def rng():
 @pytest.fixture
 def public_data():
     if not os.environ.get("PYLOPS_PSIDO_DATA"):
-        pytest.skip("needs public data: set PYLOPS_PSIDO_DATA to a folder with marmousi2/ and f3/")
+        pytest.skip("needs public data: set PYLOPS_PSIDO_DATA to a folder that holds them")
