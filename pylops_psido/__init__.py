@@ -3,7 +3,18 @@
 from importlib.metadata import version
 
 from . import datasets, plotting, regularization
-from .acquisition import Medium, Mute, Survey
+from .acquisition import (
+    BandPass,
+    Gain,
+    Grid,
+    Medium,
+    Mute,
+    Recording,
+    Survey,
+    read_segy,
+    read_segy_grid,
+    write_segy,
+)
 from .hessian import (
     Adjugate,
     ApproximateInverse,
@@ -51,9 +62,12 @@ __all__ = [
     "AcousticBorn",
     "Adjugate",
     "ApproximateInverse",
+    "BandPass",
     "Blocky",
     "Covariance",
     "Estimate",
+    "Gain",
+    "Grid",
     "Impedance",
     "Joint",
     "JointHessian",
@@ -62,6 +76,7 @@ __all__ = [
     "Normal",
     "PsiDO",
     "RayBorn",
+    "Recording",
     "Reweighted",
     "Solution",
     "Survey",
@@ -81,10 +96,13 @@ __all__ = [
     "pcgls",
     "plotting",
     "preconditioner",
+    "read_segy",
+    "read_segy_grid",
     "reflectivity",
     "regularization",
     "scaling_inverse",
     "simulate",
     "source_operator",
     "tradeoff",
+    "write_segy",
 ]
