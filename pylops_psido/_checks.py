@@ -84,6 +84,13 @@ def integer(name: str, value: Any, least: int) -> int:
     return result
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return `value` if it is true or false, and not merely something that Python takes so."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"`{name}` must be True or False, got {value!r}")
+    return bool(value)
+
+
 def per_axis(name: str, values: ArrayLike, ndim: int) -> tuple[float, ...]:
     """Expand one number, or one for each axis, to a tuple of `ndim` floats."""
     array = finite_array(name, values)

@@ -15,9 +15,14 @@ def _synthesize(survey, shot, transfer):
 
 def direct_wave(survey, vp, rho, shot=0):
     distance = np.linalg.norm(survey.receivers[shot].T - survey.sources[:, shot], axis=1)
-    return _synthesize(
-        survey, shot, lambda omega: rho * -0.25j * hankel2(0, np.outer(distance, omega / vp))
-    )
+
+    def transfer(omega):
+        phase = np.outer(distance, omega / vp)
+        if survey.ndim == 3:
+            return rho * np.exp(-1j * phase) / (4 * np.pi * distance[:, None])
+        return rho * -0.25j * hankel2(0, phase)
+
+    return _synthesize(survey, shot, transfer)
 
 
 def point_scatterer(survey, vp, rho, position, area, dvp, drho, shot=0):

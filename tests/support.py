@@ -60,6 +60,20 @@ def rough_medium(density=True, **changes):
     return psi.Medium(**arguments | changes)
 
 
+def split_survey():
+    """Each shot of `small_survey` with a short spread of its own."""
+    return small_survey(receivers=[line([0, 55, 120], 7.0), line([250, 333], 3.0)])
+
+
+def rough_cube():
+    """A tiny 3D medium with an unrelated value in each cell, and two shots in it."""
+    rng = np.random.default_rng(1)
+    vp, rho = rng.uniform(2000, 2600, (2, 7, 9, 8))
+    sources, receivers = [[3.0, 50], [11, 70], [5, 30]], [[0.0, 60, 22], [72, 0, 40], [2, 9, 70]]
+    survey = psi.Survey(sources, receivers, 0.004, 20, **pulse(18, half=0.07))
+    return psi.Medium(vp, (10.0, 9.0, 11.0), rho=rho), survey
+
+
 def fading(x, k):
     """A symbol whose square is thirty times weaker at depth, and nine times for steep dips."""
     return np.exp(-1.7 * x[-1] / x[-1].max()) * (0.5 + k[-1] ** 2)

@@ -10,10 +10,11 @@ from . import pml
 from .acoustic_equations import BULK, DENSITY, POTENTIAL, Variant, equations
 from .clock import round_down
 from .domain import Domain
-from .kernel import Kernel, Symbols, aligned, aligned_zeros, compiled
+from .kernel import Kernel, aligned, aligned_zeros, compiled
 from .parameters import BULK_SENSITIVITY, density
-from .stations import Footprints
+from .stations import WIDTH, Footprints
 from .stencil import second_difference, squared_wavenumber
+from .symbols import Symbols
 
 _SAFETY = 0.99
 
@@ -28,8 +29,9 @@ class Acoustic:
         parameters: tuple[str, ...],
         order: int,
         dtype: np.dtype,
+        free_surface: bool,
     ) -> None:
-        self.domain = domain = Domain(medium, order)
+        self.domain = domain = Domain(medium, order, free_surface)
         self.dtype = dtype
         self._order = order
         self._sensitivity = np.array(BULK_SENSITIVITY[parameters], dtype)
@@ -46,9 +48,15 @@ class Acoustic:
 
         self._beta, self._potential = beta.astype(dtype), aligned(potential, dtype)
         self._gain = aligned((vp * self.step) ** 2, dtype)
+        self._inverse_gain = 1 / self._gain[domain.box()]
+        if free_surface:
+            self._gain[..., : domain.first[-1] + 1] = 0  # holds the pressure on it at zero
         self._to_pressure = 1 / self._beta
         self._from_source = self._gain / self._beta
-        self._variant = Variant(domain.ndim, dtype, order, has_potential, self._scatters_density)
+        self.nbytes, self.station_size = 6 * self._gain.nbytes, WIDTH**domain.ndim
+        self._variant = Variant(
+            domain.ndim, dtype, order, has_potential, self._scatters_density, free_surface
+        )
 
         box = domain.box(margin=order // 2 if self._scatters_density else 0)
         self.coefficients = {
@@ -84,17 +92,19 @@ class Acoustic:
         if self._scatters_density:
             half_r = contrasts[DENSITY]
             half_r[inside] = model[-1] / 2
+            self.domain.reflect(half_r)
             contrasts[POTENTIAL] = self._laplacian(half_r * self._beta) / self._beta
             contrasts[POTENTIAL] += half_r * self._potential
         return contrasts
 
     def from_images(self, images: NDArray) -> NDArray:
         inside = self.domain.box()
-        model = np.multiply.outer(self._sensitivity, images[BULK][inside] / self._gain[inside])
+        model = np.multiply.outer(self._sensitivity, images[BULK][inside] * self._inverse_gain)
         if self._scatters_density:
+            images[POTENTIAL] *= self._gain > 0  # nothing scatters above a free surface
             half_r = self._beta * self._laplacian(images[POTENTIAL] / self._beta)
             half_r += self._potential * images[POTENTIAL] + images[DENSITY]
-            model[-1] += half_r[inside] / 2
+            model[-1] += self.domain.fold(half_r)[inside] / 2
         return model
 
     def _laplacian(self, field: NDArray) -> NDArray:

@@ -1,6 +1,6 @@
 """The acoustic Born operator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from numpy.typing import DTypeLike
 
@@ -16,7 +16,7 @@ class AcousticBorn(WaveBorn):
     Parameters
     ----------
     medium : Medium
-        The background, in 2D.
+        The background, in 2D or 3D.
     survey : Survey
         Stations, wavelets and the time axis of the data.
     parameters : str or tuple of str, optional
@@ -24,10 +24,17 @@ class AcousticBorn(WaveBorn):
         ``("bulk", "rho")``. Perturbations are relative, and a pair adds a leading axis.
     space_order : int, optional
         Order of the stencil, even, from 2 to 16.
+    free_surface : bool, optional
+        Hold the pressure at zero on the model's top row, as the sea surface does. The data then
+        have ghosts. Otherwise the top absorbs, as the other sides do.
+    aperture : float, optional
+        Compute each shot only below its stations and this many metres around them, so that its
+        cost does not depend on the model's width. By default, in the whole model.
     memory : int, optional
         Bytes for wavefields. Backgrounds are kept between applications while they fit, and
-        recomputed otherwise, with the same result. By default, half of what is free at the first
-        application. With 0, none is kept, and running shots use that default.
+        recomputed otherwise, from checkpoints if need be, with the same result. By default, half of
+        what is free at the first application. With 0, none is kept, and running shots use that
+        default. `memory_usage` tells what is needed.
     workers : int, optional
         Threads in all. By default, one for each core that the process may use.
     dtype : str or numpy.dtype, optional
@@ -36,7 +43,7 @@ class AcousticBorn(WaveBorn):
     Attributes
     ----------
     dims : tuple of int
-        ``(nx, nz)``, or ``(2, nx, nz)`` for a pair.
+        The medium's shape, after a leading 2 for a pair.
     dimsd : tuple of int
         The survey's `~Survey.shape`.
 
@@ -55,7 +62,7 @@ class AcousticBorn(WaveBorn):
         = \frac{\delta\kappa}{\kappa} \frac{1}{\kappa} \partial_t^2 p
         - \nabla \cdot \frac{\delta\rho}{\rho} \frac{1}{\rho} \nabla p .
 
-    The perturbation is zero outside the model, and all four sides absorb.
+    The perturbation is zero outside the model, and outside a shot's aperture.
     ``F[::2]`` is the operator of every other shot.
 
     Examples
@@ -78,6 +85,8 @@ class AcousticBorn(WaveBorn):
         parameters: str | Sequence[str] = "vp",
         *,
         space_order: int = 8,
+        free_surface: bool = False,
+        aperture: float | None = None,
         memory: float | None = None,
         workers: int | None = None,
         dtype: DTypeLike = "float32",
@@ -87,10 +96,13 @@ class AcousticBorn(WaveBorn):
             survey,
             check_parameters(parameters),
             space_order=space_order,
+            free_surface=free_surface,
+            aperture=aperture,
             memory=memory,
             workers=workers,
             dtype=dtype,
         )
 
-    def _physics(self) -> Acoustic:
-        return Acoustic(self.medium, self.medium, self.parameters, self.space_order, self.dtype)
+    def _physics(self) -> Callable[[Medium], Acoustic]:
+        options = self.parameters, self.space_order, self.dtype, self.free_surface
+        return lambda medium: Acoustic(medium, medium, *options)

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from devito import Eq
 
-from . import pml, stations
-from .kernel import Symbols
+from . import pml, stations, surface
 from .stencil import curvature
+from .symbols import Symbols
 
 #: Rows of ``snapshots``: the second difference of u in time, and u.
 ACCELERATION, PRESSURE = range(2)
@@ -35,6 +35,7 @@ class Variant:
     order: int
     has_potential: bool
     scatters_density: bool
+    free_surface: bool
 
 
 def equations(variant: Variant) -> list[Any]:
@@ -63,11 +64,14 @@ class _Acoustic:
         return [
             *save_before,
             self.leapfrog(),
-            *pml.equations(s, u, self.gain, self.scales, self.variant.order),
+            *pml.equations(
+                s, u, self.gain, self.scales, self.variant.order, self.variant.free_surface
+            ),
             *stations.emit(s, u),
             *stations.record(s, u),
             *save_after,
             *scattering,
+            *self.mirror("u", self.ahead),
             *imaging,
         ]
 
@@ -108,6 +112,7 @@ class _Acoustic:
         scattering = [
             assign(self.ahead(at), self.ahead(at) - self.gain[at] * half_r * bent),
             assign(product[at], half_r * stored(PRESSURE, at)),
+            *self.mirror("product", lambda near: product[near], self.s.schedule("scatter")[0]),
         ]
         at, stored, assign = self.sweep("scatter", "box")
         source = self.contrasts[POTENTIAL, *at] * stored(PRESSURE, at)
@@ -138,6 +143,12 @@ class _Acoustic:
             return Eq(target, value, implicit_dims=(steps, *point))
 
         return point, stored, assign
+
+    def mirror(self, name: str, field: Any, steps: Any = None) -> list[Any]:
+        """Make a field odd about a free surface."""
+        if not self.variant.free_surface:
+            return []
+        return surface.mirror(self.s, name, field, self.variant.order // 2, -1, steps)
 
     def current(self, at: Any) -> Any:
         return self.u[self.s.now, *at]

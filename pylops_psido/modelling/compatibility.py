@@ -14,15 +14,15 @@ _PHASE_ERROR, _ENERGY_TAIL = 0.005, 0.01
 _ABSURD_SAMPLING = 1000
 # So do more stations than this, all in one cell.
 _CROWD = 16
+# A station this close to an edge, in cells, is on it.
+_SLACK = 1e-3
 
 
-def check_compatible(medium: Medium, survey: Survey, space_order: int) -> None:
+def check_compatible(medium: Medium, survey: Survey, space_order: int, free_surface: bool) -> None:
     """Raise if the survey cannot be simulated, and warn if the grid does not suit the stencil."""
     check_geometry(medium, survey)
-    if medium.ndim != 2:
-        raise ValueError(
-            f"wave simulation is 2D only, but `medium` has shape {medium.shape}; `RayBorn` does 3D"
-        )
+    if free_surface:
+        _check_submerged(medium, survey)
     _check_sampling(medium, survey, space_order)
 
 
@@ -66,7 +66,7 @@ def _shortest_wave(medium: Medium, survey: Survey) -> tuple[float, float]:
 def _check_inside(name: str, stations: np.ndarray, medium: Medium) -> None:
     axes = zip("yxz"[-medium.ndim :], stations, medium.bounds, medium.spacing, strict=True)
     for axis, positions, (low, high), spacing in axes:
-        slack = 1e-3 * spacing
+        slack = _SLACK * spacing
         if positions.min() < low - slack or positions.max() > high + slack:
             raise ValueError(
                 f"`{name}` lie outside the model: they span {axis} = {positions.min():.10g} to "
@@ -74,6 +74,17 @@ def _check_inside(name: str, stations: np.ndarray, medium: Medium) -> None:
                 "`origin` and `spacing` (in m), that depth is the last axis and positive down, "
                 "and that coordinates are (ndim, n). If a SEG-Y file stores depths as positive "
                 "elevations, pass `elevations_are_depths=True` to `read_segy`"
+            )
+
+
+def _check_submerged(medium: Medium, survey: Survey) -> None:
+    top = medium.origin[-1]
+    for name, stations in (("sources", survey.sources), ("receivers", np.hstack(survey.receivers))):
+        if count := np.count_nonzero(stations[-1] - top < _SLACK * medium.spacing[-1]):
+            raise ValueError(
+                f"{count} of the `{name}` lie on the free surface, at depth {top:g} m. The "
+                "pressure there is always zero, since the ghost cancels the wave, so they would "
+                "emit and record nothing; give them their true depth"
             )
 
 

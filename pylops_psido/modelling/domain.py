@@ -19,22 +19,26 @@ class Domain:
     The halo stays zero. The undamped gap holds whatever reaches past the model's edge, of a
     station's footprint or of a scatterer's stencil. Reciprocity, and so the exact adjoint,
     holds only between undamped cells.
+
+    Under a free surface the model's first row lies on it, and the halo above holds mirror images.
     """
 
-    def __init__(self, medium: Medium, space_order: int) -> None:
+    def __init__(self, medium: Medium, space_order: int, free_surface: bool = False) -> None:
+        self.free_surface = free_surface
         self.spacing = np.array(medium.spacing)
         self.ndim = medium.ndim
         self._origin = np.array(medium.origin)
         self._model_shape = np.array(medium.shape)
 
         frame = LAYER + max(STATION_RADIUS, space_order // 2)
-        stepped = self._model_shape + 2 * frame
+        before = np.array([frame] * (self.ndim - 1) + [0 if free_surface else frame])
+        stepped = before + self._model_shape + frame
         stepped[-1] += -stepped[-1] % _ROW
         halo = np.array([space_order // 2] * (self.ndim - 1) + [_ROW])
         self.shape = tuple(int(n) for n in stepped + 2 * halo)
         #: First and last index that is stepped in time, along each axis.
         self.first, self.last = halo.tolist(), (halo + stepped - 1).tolist()
-        self._corner = halo + frame
+        self._corner = halo + before
 
     def box(self, margin: int = 0) -> tuple[slice, ...]:
         """The model's cells, and `margin` more on every side."""
@@ -48,7 +52,20 @@ class Domain:
         after = self.shape - self._corner - self._model_shape
         extended = np.pad(surroundings, list(zip(self._corner, after, strict=True)), mode="edge")
         extended[self.box()] = field
-        return extended
+        return self.reflect(extended)
+
+    def reflect(self, field: NDArray) -> NDArray:
+        """Make `field` even about a free surface, in place."""
+        if self.free_surface:
+            field[..., :_ROW] = field[..., 2 * _ROW : _ROW : -1]
+        return field
+
+    def fold(self, field: NDArray) -> NDArray:
+        """The adjoint of `reflect`, in place."""
+        if self.free_surface:
+            field[..., 2 * _ROW : _ROW : -1] += field[..., :_ROW]
+            field[..., :_ROW] = 0
+        return field
 
     def locate(self, coordinates: NDArray) -> NDArray:
         """Fractional indices of positions in m, both ``(ndim, n)``."""

@@ -30,6 +30,10 @@ class Physics(Protocol):
     snapshot_shape: tuple[int, ...]
     #: The shape of both ``contrasts`` and ``images``.
     contrast_shape: tuple[int, ...]
+    #: The weights in one receiver's footprint.
+    station_size: int
+    #: What its own arrays take.
+    nbytes: int
 
     def kernel(self) -> Kernel:
         """The compiled time loop."""

@@ -13,8 +13,9 @@ from devito import Eq
 from numpy.typing import NDArray
 
 from .domain import LAYER, Domain
-from .kernel import Symbols, Values, aligned
+from .kernel import Values, aligned
 from .stencil import HIGHEST_ORDER, curvature, first_difference, shifted
+from .symbols import Symbols
 
 # ∫σ dx / v across the layer. Far more than normal incidence needs, because waves that graze the
 # layer, as they do along a line of shallow stations, get only its cosine.
@@ -26,18 +27,21 @@ _SHIFT = 0.01
 _HALO = HIGHEST_ORDER // 2
 
 
-def _sides(ndim: int) -> Iterator[tuple[str, int, int]]:
+def _sides(ndim: int, free_surface: bool) -> Iterator[tuple[str, int, int]]:
     """Name, axis and outward direction. Depth comes first, while its row is still in cache."""
     for axis in reversed(range(ndim)):
-        yield f"{axis}low", axis, -1
+        if not (free_surface and axis == ndim - 1):
+            yield f"{axis}low", axis, -1
         yield f"{axis}high", axis, 1
 
 
-def equations(s: Symbols, u: Any, gain: Any, scales: list[Any], order: int) -> list[Any]:
+def equations(
+    s: Symbols, u: Any, gain: Any, scales: list[Any], order: int, free_surface: bool
+) -> list[Any]:
     """Correct ``u⁺ = ... + gain Σ scale ∂²u`` in the layers."""
     return [
         equation
-        for side, axis, outward in _sides(len(s.point))
+        for side, axis, outward in _sides(len(s.point), free_surface)
         for equation in _side_equations(s, u, gain, scales[axis], order, side, axis, outward)
     ]
 
@@ -94,7 +98,7 @@ def coefficients(domain: Domain, vp: NDArray, step: float, order: int, dtype: np
     # The first difference is centred about half a cell outward of its index.
     centres = {"inner": taps @ offsets**2 / 2, "outer": 0.0}
     values = {}
-    for side, axis, outward in _sides(domain.ndim):
+    for side, axis, outward in _sides(domain.ndim, domain.free_surface):
         courant = vp.take(0 if outward < 0 else -1, axis).max() * step / domain.spacing[axis]
         for name, centre in centres.items():
             depth = (np.arange(LAYER)[::outward] + centre) / LAYER
@@ -111,6 +115,6 @@ def state_shapes(domain: Domain) -> dict[str, tuple[int, ...]]:
     widths = {"flux": LAYER + 2 * _HALO, "inner_memory": LAYER, "outer_memory": LAYER}
     return {
         name + side: (*domain.shape[:axis], width, *domain.shape[axis + 1 :])
-        for side, axis, _ in _sides(domain.ndim)
+        for side, axis, _ in _sides(domain.ndim, domain.free_surface)
         for name, width in widths.items()
     }

@@ -5,9 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .aperture import Window
 from .clock import Clock
 from .kernel import Values, aligned, aligned_zeros
 from .physics import Physics
+from .plan import Demand
 from .stations import Footprints
 
 
@@ -21,6 +23,7 @@ class Shot:
     def __init__(
         self,
         physics: Physics,
+        window: Window,
         clock: Clock,
         source: NDArray,
         receivers: NDArray,
@@ -28,7 +31,7 @@ class Shot:
         segment: int | None = None,
     ) -> None:
         self._physics, self._clock, self._threads = physics, clock, threads
-        self._source, self._receivers = source, receivers
+        self._window, self._source, self._receivers = window, source, receivers
         self._segment = min(segment or clock.nsnapshots, clock.nsnapshots)
         self._nsegments = math.ceil(clock.nsnapshots / self._segment)
 
@@ -38,15 +41,31 @@ class Shot:
         self._held: int | None = None
         self._checkpoints: list[Values] = []  # the state at the end of each segment
 
+    @staticmethod
+    def demand(physics: Physics, clock: Clock, traces: int, nt: int, shared: bool) -> Demand:
+        """The memory that a shot will need. `shared` physics is not its own."""
+        itemsize = physics.dtype.itemsize
+        state = itemsize * sum(map(math.prod, physics.state_shapes.values()))
+        stations = traces * (clock.nsteps + nt + physics.station_size)
+        contrasts = math.prod(physics.contrast_shape)
+        return Demand(
+            snapshots=clock.nsnapshots,
+            snapshot=itemsize * math.prod(physics.snapshot_shape),
+            state=state,
+            # Two wavefields; traces and their copy; a result in the making and one in the queue.
+            working=2 * (state + itemsize * (stations + contrasts)),
+            medium=0 if shared else physics.nbytes,
+        )
+
     def simulate(self) -> NDArray:
         """The gather in the medium itself."""
         traces, recording = self._recording()
         self._advance(self._at_rest(), range(self._clock.nsteps), self._firing() | recording)
         return self._clock.to_data(traces)
 
-    def scatter(self, contrasts: NDArray) -> NDArray:
-        """The gather that `contrasts` scatter once."""
-        state = self._at_rest()
+    def scatter(self, model: NDArray) -> NDArray:
+        """The gather that the part of `model` in the window scatters once."""
+        state, contrasts = self._at_rest(), self._physics.to_contrasts(model[self._window.index])
         traces, recording = self._recording()
         for segment in range(self._nsegments):
             self._load(segment)
@@ -66,7 +85,8 @@ class Shot:
             self._load(segment)
             steps = self._steps(segment)
             self._advance(state, range(clock.nsteps - steps.stop, clock.nsteps - steps.start), task)
-        return images
+        del state, task
+        return physics.from_images(images)
 
     def _load(self, wanted: int) -> None:
         """Fill the snapshots with one segment of the background field."""

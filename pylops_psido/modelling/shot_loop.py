@@ -4,7 +4,7 @@ import functools
 import math
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 
@@ -15,9 +15,10 @@ from threadpoolctl import ThreadpoolController
 from .._checks import non_negative
 from .._resources import free_memory, worker_count
 from ..acquisition import Survey
+from .aperture import Window
 from .clock import Clock
 from .physics import Physics
-from .plan import Demand, Plan, make_plan
+from .plan import Demand, MemoryUsage, Plan, make_plan, usage
 from .shot import Shot
 
 # The rest of the free memory is left for the data, the solver and other programs.
@@ -29,28 +30,35 @@ Task = Callable[[int, Shot], NDArray]
 
 
 class ShotLoop:
-    """Runs a task on every shot, within a number of cores and a memory budget."""
+    """Runs a task on every shot in its window, within a number of cores and a memory budget."""
 
     def __init__(
-        self, physics: Physics, survey: Survey, workers: int | None, memory: float | None = None
+        self,
+        physics_in: Callable[[Window], Physics],
+        windows: Sequence[Window],
+        survey: Survey,
+        workers: int | None,
+        memory: float | None = None,
     ) -> None:
-        self.physics, self._survey = physics, survey
+        self._physics_in, self._windows, self._survey = physics_in, windows, survey
         self._cores = worker_count(workers)
         self._memory = None if memory is None else int(non_negative("memory", memory))
-        with _single_threaded_blas():
-            clocks = [
-                Clock(survey, wavelet, physics.step, physics.dtype)
-                for wavelet in np.atleast_2d(survey.wavelet)
-            ]
-        self._clocks = clocks * (len(survey) // len(clocks))
+        #: That of the first shot. Other windows' are built when needed, as all would not fit.
+        self.physics = physics_in(windows[0])
+        self._clocks, self._demands = self._prepare()
         self._kept: dict[int, Shot] = {}
         self._busy = threading.Lock()
         # A given budget is checked at once. The default is a share of what is free at first use.
         self._plan = self._make_plan() if self._memory else None
 
+    def memory_usage(self) -> MemoryUsage:
+        """The budgets that the shots can make use of."""
+        return usage(self._demands, self._cores)
+
     def simulate(self) -> NDArray:
         """The data in the medium itself, which need no snapshots."""
-        plan = Plan(lanes=min(self._cores, len(self._survey)), kept=0, segment=1)
+        fitting = self._budget() // max(each.working + each.medium for each in self._demands)
+        plan = Plan(lanes=max(1, min(self._cores, len(self._survey), fitting)), kept=0, segment=1)
         return self.collect(lambda _, shot: shot.simulate(), plan)
 
     def collect(self, task: Task, plan: Plan | None = None) -> NDArray:
@@ -60,10 +68,14 @@ class ShotLoop:
         self._run(task, lambda index, gather: np.copyto(gathers[index], gather), plan)
         return data
 
-    def stack(self, task: Task) -> NDArray:
-        """The sum of the images that `task` returns."""
-        total = np.zeros(self.physics.contrast_shape, self.physics.dtype)
-        self._run(task, lambda _, images: np.add(total, images, out=total))
+    def stack(self, task: Task, shape: tuple[int, ...]) -> NDArray:
+        """The sum of the images that `task` returns, each in its window of a model of `shape`."""
+        total = np.zeros(shape, self.physics.dtype)
+
+        def add(index: int, image: NDArray) -> None:
+            total[self._windows[index].index] += image
+
+        self._run(task, add)
         return total
 
     def _run(
@@ -73,8 +85,6 @@ class ShotLoop:
         with self._busy:
             if plan is None:
                 plan = self._plan = self._plan or self._make_plan()
-            slabs = math.ceil(math.prod(self.physics.domain.shape) / _CELLS_PER_THREAD)
-            threads = min(self._cores // plan.lanes, slabs)
             self.physics.kernel()  # compiles here, where Ctrl-C can reach
             pending: deque[Future[NDArray]] = deque()
             nshots = len(self._survey)
@@ -85,15 +95,12 @@ class ShotLoop:
                         if index >= ahead:
                             consume(index - ahead, pending.popleft().result())
                         if index < nshots:
-                            pending.append(pool.submit(self._one, task, index, plan, threads))
+                            pending.append(pool.submit(self._one, task, index, plan))
                 finally:
                     pool.shutdown(cancel_futures=True)
 
-    def _one(self, task: Task, index: int, plan: Plan, threads: int) -> NDArray:
-        source, receivers = self._survey.sources[:, index], self._survey.receivers[index]
-        shot = self._kept.get(index) or Shot(
-            self.physics, self._clocks[index], source, receivers, threads, plan.segment
-        )
+    def _one(self, task: Task, index: int, plan: Plan) -> NDArray:
+        shot = self._kept.get(index) or self._shot(index, plan)
         with np.errstate(over="ignore", invalid="ignore"):
             result = task(index, shot)
         if index < plan.kept:
@@ -105,22 +112,41 @@ class ShotLoop:
             )
         return result
 
+    def _shot(self, index: int, plan: Plan) -> Shot:
+        window, survey = self._windows[index], self._survey
+        physics = self._physics(window)
+        slabs = math.ceil(math.prod(physics.domain.shape) / _CELLS_PER_THREAD)
+        stations = survey.sources[:, index], survey.receivers[index]
+        threads = min(self._cores // plan.lanes, slabs)
+        return Shot(physics, window, self._clocks[index], *stations, threads, plan.segment)
+
+    def _physics(self, window: Window) -> Physics:
+        return self.physics if window == self._windows[0] else self._physics_in(window)
+
+    def _prepare(self) -> tuple[list[Clock], list[Demand]]:
+        """Each shot's clock and needs. Building each window's physics also checks its medium."""
+        survey, dtype = self._survey, self.physics.dtype
+        physics_in = functools.lru_cache(1)(self._physics)
+
+        @functools.cache
+        def clock(wavelet: int, step: float) -> Clock:
+            return Clock(survey, survey.wavelets[wavelet], step, dtype)
+
+        clocks, demands = [], []
+        with _single_threaded_blas():
+            for index, window in enumerate(self._windows):
+                physics = physics_in(window)
+                clocks.append(clock(index if survey.wavelet.ndim == 2 else 0, physics.step))
+                traces = survey.receivers[index].shape[1]
+                shared = physics is self.physics
+                demands.append(Shot.demand(physics, clocks[-1], traces, survey.nt, shared))
+        return clocks, demands
+
+    def _budget(self) -> int:
+        return self._memory or int(_MEMORY_SHARE * free_memory())
+
     def _make_plan(self) -> Plan:
-        physics, itemsize = self.physics, self.physics.dtype.itemsize
-        state = itemsize * sum(map(math.prod, physics.state_shapes.values()))
-        traces = max(
-            spread.shape[1] * (clock.nsteps + self._survey.nt)
-            for spread, clock in zip(self._survey.receivers, self._clocks, strict=True)
-        )
-        demand = Demand(
-            snapshots=[clock.nsnapshots for clock in self._clocks],
-            snapshot=itemsize * math.prod(physics.snapshot_shape),
-            state=state,
-            # Two wavefields; traces and their copy; a result in the making and one in the queue.
-            working=2 * (state + itemsize * (traces + math.prod(physics.contrast_shape))),
-        )
-        budget = self._memory or int(_MEMORY_SHARE * free_memory())
-        return make_plan(demand, self._cores, budget, keep=self._memory != 0)
+        return make_plan(self._demands, self._cores, self._budget(), keep=self._memory != 0)
 
 
 @functools.cache

@@ -2,9 +2,10 @@
 
 from numpy.typing import DTypeLike, NDArray
 
-from .._checks import float_dtype
+from .._checks import flag, float_dtype
 from ..acquisition import Medium, Survey
 from .acoustic import Acoustic
+from .aperture import check_aperture, windows
 from .compatibility import check_compatible
 from .shot_loop import ShotLoop
 from .stencil import check_order
@@ -16,6 +17,8 @@ def simulate(
     *,
     surroundings: Medium | None = None,
     space_order: int = 8,
+    free_surface: bool = False,
+    aperture: float | None = None,
     workers: int | None = None,
     dtype: DTypeLike = "float32",
 ) -> NDArray:
@@ -24,7 +27,7 @@ def simulate(
     Parameters
     ----------
     medium : Medium
-        The model, in 2D.
+        The model, in 2D or 3D.
     survey : Survey
         Stations, wavelets and the time axis of the data.
     surroundings : Medium, optional
@@ -32,6 +35,8 @@ def simulate(
         By default, `medium` itself.
     space_order : int, optional
         Order of the stencil, even, from 2 to 16.
+    free_surface, aperture
+        As for `AcousticBorn`.
     workers : int, optional
         Threads in all. By default, one for each core that the process may use.
     dtype : str or numpy.dtype, optional
@@ -51,15 +56,20 @@ def simulate(
         = w(t) \, \delta(x - x_s) .
 
     `AcousticBorn` is the derivative of this map with the surroundings held fixed. That matters
-    only for a perturbation that is not zero in the outermost cells: to compare the two for such
-    a one, pass the background as `surroundings`.
+    only for a perturbation that is not zero in the outermost cells of the model or of an
+    aperture: to compare the two for such a one, pass the background as `surroundings`.
     """
-    order = check_order(space_order)
-    check_compatible(medium, survey, order)
-    surroundings = medium if surroundings is None else surroundings
-    _check_surroundings(surroundings, medium)
-    physics = Acoustic(medium, surroundings, ("vp",), order, float_dtype(dtype))
-    return ShotLoop(physics, survey, workers).simulate()
+    order, free_surface = check_order(space_order), flag("free_surface", free_surface)
+    check_compatible(medium, survey, order, free_surface)
+    outside = medium if surroundings is None else surroundings
+    _check_surroundings(outside, medium)
+    options = ("vp",), order, float_dtype(dtype), free_surface
+    return ShotLoop(
+        lambda part: Acoustic(part.crop(medium), part.crop(outside), *options),
+        windows(medium, survey, check_aperture(aperture)),
+        survey,
+        workers,
+    ).simulate()
 
 
 def _check_surroundings(surroundings: Medium, medium: Medium) -> None:

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from scipy.special import i0
 
 from .domain import STATION_RADIUS, Domain
-from .kernel import Symbols, Values, aligned, aligned_zeros
+from .kernel import Values, aligned, aligned_zeros
+from .symbols import Symbols
 
-_WIDTH = 2 * STATION_RADIUS
+#: Cells along each axis of a footprint.
+WIDTH = 2 * STATION_RADIUS
 # For this width it keeps the error near 0.1% down to four cells a wavelength.
 _KAISER = 6.31
 
@@ -28,10 +30,12 @@ class Footprints:
         """Interpolate the wavefield times the field `scale` to positions in m, ``(ndim, n)``."""
         position = domain.locate(coordinates)
         corners = np.floor(position).astype(int) - (STATION_RADIUS - 1)
-        cells = corners[..., None] + np.arange(_WIDTH)
+        cells = corners[..., None] + np.arange(WIDTH)
         distance = cells - position[..., None]
         window = i0(_KAISER * np.sqrt(1 - (distance / STATION_RADIUS) ** 2)) / i0(_KAISER)
         sinc = window * np.sinc(distance)
+        if domain.free_surface:
+            sinc[-1] = _folded(sinc[-1], cells[-1] - domain.first[-1])
 
         def across(rows: NDArray, axis: int) -> NDArray:
             return np.expand_dims(rows[axis], [1 + i for i in range(domain.ndim) if i != axis])
@@ -44,7 +48,7 @@ class Footprints:
     @classmethod
     def none(cls, ndim: int, dtype: np.dtype) -> "Footprints":
         """No station at all."""
-        shape = (0,) + (_WIDTH,) * ndim
+        shape = (0,) + (WIDTH,) * ndim
         return cls(aligned_zeros((0, ndim), np.int32), aligned_zeros(shape, dtype))
 
     def __len__(self) -> int:
@@ -61,10 +65,16 @@ class Footprints:
         }
 
 
+def _folded(weights: NDArray, depths: NDArray) -> NDArray:
+    """For a field that is odd about depth 0, the same sum from the cells below it alone."""
+    images = depths[:, :, None] == -depths[:, None, :]
+    return (depths > 0) * (weights - np.einsum("nij,nj->ni", images, weights))
+
+
 def _terms(s: Symbols, role: str) -> tuple[Any, tuple[Any, ...], list[Any], Any, Any]:
     station = Dimension(role)
     axes = range(len(s.point))
-    taps = tuple(s.span(f"{role}_tap{axis}", 0, _WIDTH) for axis in axes)
+    taps = tuple(s.span(f"{role}_tap{axis}", 0, WIDTH) for axis in axes)
     corners = s.array(f"{role}_corners", [station, "axis"], np.int32)
     cell = [corners[station, axis] + taps[axis] for axis in axes]
     weight = s.array(f"{role}_weights", [station, *taps])[station, *taps]
@@ -85,7 +95,7 @@ def record(s: Symbols, u: Any) -> list[Any]:
     station, taps, cell, weight, sample = _terms(s, "record")
     term = weight * u[s.now, *cell]
     # Unrolling the first axis leaves one vector product for each row of the footprint.
-    rows = sum(term.subs(taps[0], row) for row in range(_WIDTH))
+    rows = sum(term.subs(taps[0], row) for row in range(WIDTH))
     total = s.local("total")
     return [
         Eq(total, 0, implicit_dims=(s.time, station)),

@@ -1,18 +1,21 @@
 """What all wave-equation Born operators share."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .._checks import finite_array
+from .._checks import finite_array, flag
 from ..acquisition import Medium, Survey
+from .aperture import check_aperture, windows
 from .born import Born
 from .compatibility import check_compatible
 from .physics import Physics
+from .plan import MemoryUsage
 from .shot import Shot
-from .shot_loop import ShotLoop
+from .shot_loop import ShotLoop, Task
 from .stencil import check_order
 
 
@@ -26,46 +29,71 @@ class WaveBorn(Born):
         parameters: tuple[str, ...],
         *,
         space_order: int,
+        free_surface: bool,
+        aperture: float | None,
         memory: float | None,
         workers: int | None,
         dtype: DTypeLike,
     ) -> None:
         self.space_order = check_order(space_order)
-        check_compatible(medium, survey, self.space_order)
+        self.free_surface, self.aperture = (
+            flag("free_surface", free_surface),
+            check_aperture(aperture),
+        )
+        check_compatible(medium, survey, self.space_order, self.free_surface)
         self.memory = memory
         super().__init__(medium, survey, parameters, workers, dtype)
         _ = self._loop  # refuses an unstable medium or too small a budget now, not at first use
 
+    def memory_usage(self) -> MemoryUsage:
+        """What the wavefields need, found before any is allocated.
+
+        Returns
+        -------
+        MemoryUsage
+            A named tuple of three values for ``memory``, in bytes. With ``least`` the operator
+            runs from checkpoints, with ``recomputed`` it computes each background once in an
+            application, and with ``kept`` only in the first.
+        """
+        return self._loop.memory_usage()
+
     @abstractmethod
-    def _physics(self) -> Physics:
-        """The equations in this operator's medium."""
+    def _physics(self) -> Callable[[Medium], Physics]:
+        """Builds the equations in a part of the medium. It must not refer to this operator."""
 
     @cached_property
     def _loop(self) -> ShotLoop:
-        return ShotLoop(self._physics(), self.survey, self.workers, self.memory)
+        # A reference back to the operator would keep the wavefields until the next collection.
+        physics, medium = self._physics(), self.medium
+        parts = windows(medium, self.survey, self.aperture)
+        return ShotLoop(
+            lambda part: physics(part.crop(medium)), parts, self.survey, self.workers, self.memory
+        )
 
     def _matvec(self, x: NDArray) -> NDArray:
-        contrasts = self._contrasts(x)
-        return self._loop.collect(lambda _, shot: shot.scatter(contrasts)).ravel()
+        model = self._model(x)
+        return self._loop.collect(lambda _, shot: shot.scatter(model)).ravel()
 
     def _rmatvec(self, y: NDArray) -> NDArray:
         gathers = self.survey.gathers(finite_array("data", y.reshape(self.dimsd)))
-        images = self._loop.stack(lambda i, shot: shot.image(gathers[i].astype(self.dtype)))
-        return self._loop.physics.from_images(images).ravel()
+        return self._stack(lambda i, shot: shot.image(gathers[i].astype(self.dtype)))
 
     def _normal_matvec(self, x: NDArray, weights: NDArray | None) -> NDArray:
         """``F.H @ (weights * (F @ x))`` shot by shot, with one background for both halves."""
-        contrasts = self._contrasts(x)
+        model = self._model(x)
         factors = None if weights is None else self.survey.gathers(weights)
 
         def remigrate(index: int, shot: Shot) -> NDArray:
-            gather = shot.scatter(contrasts)
+            gather = shot.scatter(model)
             if factors is not None:
                 gather *= factors[index]
             return shot.image(gather)
 
-        return self._loop.physics.from_images(self._loop.stack(remigrate)).ravel()
+        return self._stack(remigrate)
 
-    def _contrasts(self, x: NDArray) -> NDArray:
+    def _stack(self, task: Task) -> NDArray:
+        return self._loop.stack(task, (self.components, *self.medium.shape)).ravel()
+
+    def _model(self, x: NDArray) -> NDArray:
         model = finite_array("model", x.reshape(self.dims)).astype(self.dtype, copy=False)
-        return self._loop.physics.to_contrasts(np.reshape(model, (-1, *self.medium.shape)))
+        return np.reshape(model, (-1, *self.medium.shape))

@@ -22,7 +22,7 @@ def scatterer_error(medium, survey, cell, component):
     model = np.zeros(F.dims, np.float32)
     model[component][cell] = 1
     position, area = np.multiply(cell, medium.spacing), np.prod(medium.spacing)
-    vp, rho = medium.vp[0, 0], 1.0 if medium.rho is None else medium.rho[0, 0]
+    vp, rho = medium.vp.max(), 1.0 if medium.rho is None else medium.rho.max()
     expected = analytic.point_scatterer(survey, vp, rho, position, area, 1 - component, component)
     return misfit((F @ model)[0], expected)
 
@@ -83,3 +83,59 @@ def test_density_step_reflects_like_a_mirror():
     x, z = survey.sources
     mirrored = psi.Survey([x, 2 * 59.5 * 5 - z], survey.receivers, 0.004, 201, **pulse(10))
     assert misfit(reflection[0], 1500 / 3500 * analytic.direct_wave(mirrored, 2000, 1000)) < 0.03
+
+
+def test_point_scatterer_and_direct_wave_in_3d():
+    medium = psi.Medium(np.full((24, 36, 28), 2000.0), (10.0, 11.0, 9.0), rho=1800.0)
+    receivers = np.random.default_rng(0).uniform((0, 150, 0), (230, 385, 30), (12, 3)).T
+    survey = psi.Survey([[33.0], [12.0], [7.0]], receivers, 0.004, 110, **pulse(16, half=0.08))
+    assert misfit(psi.simulate(medium, survey)[0], analytic.direct_wave(survey, 2000, 1800)) < 0.005
+    for component in (0, 1):
+        assert scatterer_error(medium, survey, (12, 20, 22), component) < 0.005
+
+
+def with_ghosts(survey, response, both):
+    """Each station above the surface is the image of one below, with the opposite sign."""
+    total = 0
+    for down in (1, -1):
+        for up in (1, -1) if both else (1,):
+            sources, receivers = survey.sources.copy(), survey.receivers[0].copy()
+            sources[-1] *= down
+            receivers[-1] *= up
+            image = psi.Survey(sources, receivers, survey.dt, survey.nt, **pulse(12))
+            total = total + down * up * response(image)
+    return total
+
+
+@pytest.mark.parametrize("depth", [0.4, 2.3, 9.0], ids="{} cells deep".format)
+def test_the_ghost_has_the_delay_and_sign_of_a_mirror_image(depth):
+    medium = psi.Medium(np.full((100, 60), 2000.0), (10.0, 8.0), rho=1000.0)
+    receivers = np.array([np.linspace(200, 950, 25), np.linspace(2, 200, 25)])
+    survey = psi.Survey([[27.0], [8 * depth]], receivers, 0.004, 251, **pulse(12))
+    direct = with_ghosts(survey, lambda each: analytic.direct_wave(each, 2000, 1000), both=False)
+    assert misfit(psi.simulate(medium, survey, free_surface=True)[0], direct) < 0.01
+
+    F = psi.AcousticBorn(medium, survey, ("vp", "rho"), free_surface=True)
+    model = np.zeros(F.dims, np.float32)
+    model[:, 50, 50] = 1, -2
+    scattered = with_ghosts(
+        survey,
+        lambda each: analytic.point_scatterer(each, 2000, 1000, (500, 400), 80, 1, -2),
+        both=True,
+    )
+    assert misfit((F @ model)[0], scattered) < 0.01
+
+
+def test_an_aperture_sees_what_lies_in_it_and_nothing_else():
+    vp = np.tile(np.linspace(1800, 2600, 40), (200, 1))
+    medium = psi.Medium(vp, 10.0, origin=(500000.25, 0))
+    sources = line([500300.0, 501500.0], 15.0)
+    spreads = [line(x + np.arange(0, 200, 20.0), 10.0) for x in sources[0]]
+    survey = psi.Survey(sources, spreads, 0.004, 300, **pulse(12))
+    inside, outside = np.zeros((2, 200, 40), np.float32)
+    inside[21, 30] = inside[57, 20] = outside[18, 30] = outside[60, 20] = 1
+    whole, narrow = (psi.AcousticBorn(medium, survey, aperture=a) for a in (None, 100.0))
+    assert misfit((narrow @ inside)[0], (whole @ inside)[0]) < 0.005
+    assert not (narrow @ inside)[1].any()
+    assert not (narrow @ outside).any()
+    assert np.array_equal(narrow[1] @ vp, (narrow @ vp)[1:])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
-from support import PARAMETERS, noise, rough_medium, small_survey
+from support import PARAMETERS, noise, rough_cube, rough_medium, small_survey, split_survey
 
 import pylops_psido as psi
 
@@ -21,14 +21,16 @@ def perturbed(medium, parameters, change):
     return psi.Medium(medium.vp * vp, medium.spacing, rho=density * rho)
 
 
-def orders(medium, parameters, change, **options):
+def orders(medium, parameters, change, surroundings=None, survey=None, **options):
     """The powers of h by which the remainder falls, as h goes from 3e-2 to 1e-3."""
-    survey, common = small_survey(), {"dtype": "float64", "workers": 2}
+    survey, common = survey or small_survey(), {"dtype": "float64", "workers": 2} | options
     F = psi.AcousticBorn(medium, survey, parameters, **common)
     background, first_order = psi.simulate(medium, survey, **common), F @ change.reshape(F.dims)
     steps = np.geomspace(3e-2, 1e-3, 4)
     remainders = [
-        psi.simulate(perturbed(medium, parameters, h * change), survey, **common, **options)
+        psi.simulate(
+            perturbed(medium, parameters, h * change), survey, surroundings=surroundings, **common
+        )
         - (background + h * first_order)
         for h in steps
     ]
@@ -51,4 +53,22 @@ def test_remainder_is_of_second_order(medium, parameters, component):
 def test_up_to_the_edges_with_fixed_surroundings(medium):
     change = noise((2, 50, 41), float)
     slopes = orders(MEDIA[medium], ("vp", "rho"), change, surroundings=MEDIA[medium])
+    assert slopes == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"free_surface": True}, {"aperture": 40.0}, {"free_surface": True, "aperture": 0.0}],
+    ids=str,
+)
+def test_every_option(options):
+    medium, change = MEDIA["rough"], noise((2, 50, 41), float)
+    slopes = orders(medium, ("vp", "rho"), change, medium, split_survey(), **options)
+    assert slopes == pytest.approx(2, abs=0.1)
+
+
+def test_in_3d():
+    medium, survey = rough_cube()
+    change = noise((2, *medium.shape), float)
+    slopes = orders(medium, ("vp", "rho"), change, medium, survey, free_surface=True)
     assert slopes == pytest.approx(2, abs=0.1)

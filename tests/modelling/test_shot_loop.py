@@ -1,5 +1,7 @@
 """Cores, memory and compilation, by counting and never by timing."""
 
+import functools
+import re
 import threading
 import tracemalloc
 
@@ -82,6 +84,29 @@ def test_too_small_a_budget_is_refused_with_one_that_does():
     assert np.array_equal(born(memory=enough) @ MODEL, born() @ MODEL)
 
 
+@pytest.mark.parametrize("aperture", [None, 20.0])
+def test_says_beforehand_what_it_needs(calls, traced, aperture):
+    spreads = [line([x, x + 30], 7.0) for x in (0, 100, 200, 400)]
+    survey = small_survey(sources=line([10, 110, 210, 410], 12.0), receivers=spreads, nt=900)
+    build = functools.partial(
+        psi.AcousticBorn, rough_medium(), survey, aperture=aperture, workers=2
+    )
+    calls.clear()
+    needs = build().memory_usage()
+    assert not calls
+    with pytest.raises(MemoryError):
+        build(memory=needs.least - 1)
+    for memory, propagations in zip(needs, (None, 3, 2), strict=True):
+        N, before = psi.Normal(build(memory=memory)), traced()[0]
+        tracemalloc.reset_peak()
+        N @ MODEL
+        assert 0.5 * memory < traced()[1] - before < 1.1 * memory
+        calls.clear()
+        N @ MODEL
+        assert len(calls) == 4 * propagations if propagations else len(calls) > 4 * 4
+        del N
+
+
 def test_default_budget_follows_the_free_memory(monkeypatch):
     monkeypatch.setattr(shot_loop, "free_memory", lambda: 100_000)
     with pytest.raises(MemoryError, match="allows 50000 bytes"):
@@ -97,7 +122,9 @@ def test_memory_is_flat_over_many_applications_of_100_shots(traced):
     assert usage[2] < 1.005 * usage[0]
 
 
-def test_one_kernel_serves_every_grid_survey_and_direction(monkeypatch):
+def test_one_kernel_serves_every_grid_survey_direction_and_process(monkeypatch, tmp_path):
+    for folder in ("get_jit_dir", "get_codepy_dir"):
+        monkeypatch.setattr(devito.arch.compiler.Compiler, folder, lambda _: tmp_path)
     built, original = [], devito.Operator
     monkeypatch.setattr(devito, "Operator", lambda *a, **k: built.append(1) or original(*a, **k))
     kernel._build.cache_clear()
@@ -106,6 +133,14 @@ def test_one_kernel_serves_every_grid_survey_and_direction(monkeypatch):
     other = rough_medium(vp=np.full((60, 30), 3000.0), rho=1000 + 9 * np.indices((60, 30))[1])
     psi.simulate(other, small_survey(dt=0.002), workers=2)
     assert len(built) == 1
+
+    expected = born() @ MODEL
+    for damaged in (False, True):
+        if damaged:
+            next(tmp_path.glob("*.json")).write_text("[1")
+        kernel._build.cache_clear()
+        assert np.array_equal(born() @ MODEL, expected)
+        assert len(built) == 1 + damaged
 
 
 @pytest.mark.parametrize(("nshots", "workers", "threads"), [(5, 2, 1), (1, 2, 2), (2, 5, 2)])
@@ -161,6 +196,7 @@ def test_generated_code_is_vectorized_and_shares_rows_in_slabs():
     assert leapfrog.count("for (int") == 2
     assert "omp simd" in leapfrog
     assert "atomic" not in code
+    assert re.search(r"struct dataobj\s*{\s*void \*restrict data;\s*int \* size;", code)
     assert "memalign" not in code
     assert {field.split("[")[0].split(";")[0] for field in code.split("_vec->")[1:]} == {
         "size",
@@ -179,12 +215,12 @@ def test_no_plan_exceeds_its_budget(snapshots, state, cores, budget):
     def running(count, segment):
         return 100 + min(count, segment) * 10 + (-(-count // segment) - 1) * state
 
-    longest = max(snapshots)
+    longest, demands = max(snapshots), [Demand(count, 10, state, 100) for count in snapshots]
     if min(running(longest, segment) for segment in range(1, 61)) > budget:
         with pytest.raises(MemoryError):
-            make_plan(Demand(snapshots, 10, state, 100), cores, budget)
+            make_plan(demands, cores, budget)
         return
-    plan = make_plan(Demand(snapshots, 10, state, 100), cores, budget)
+    plan = make_plan(demands, cores, budget)
     others = [running(count, plan.segment) for count in snapshots[plan.kept :]]
     busiest = sorted(others + [100] * plan.kept)[-plan.lanes :]
     assert 1 <= plan.lanes <= min(cores, len(snapshots))

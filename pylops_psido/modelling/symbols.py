@@ -1,0 +1,83 @@
+"""The Devito symbols in which a kernel's equations are written."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import devito
+import numpy as np
+from devito.types import CustomDimension, Symbol
+
+from .kernel import Values
+
+
+class Symbols:
+    """Makes the symbols of one kernel. None of them holds data or fixes a size."""
+
+    def __init__(self, ndim: int, dtype: np.dtype) -> None:
+        self.dtype = dtype.type
+        self._grid = devito.Grid(shape=(2,) * ndim, dtype=self.dtype)
+        self.point = self._grid.dimensions
+        self.time = self._grid.time_dim
+        self.now = self._grid.stepping_dim
+        self._schedules: dict[str, tuple[Any, Any]] = {}
+
+    @staticmethod
+    def bounds(first: Sequence[int], last: Sequence[int]) -> Values:
+        """Values that make `point` run from `first` to `last`, inclusive."""
+        axes = list(zip("xyz", first, last, strict=False))
+        return {f"{a}_m": low for a, low, _ in axes} | {f"{a}_M": high for a, _, high in axes}
+
+    def wavefield(self, name: str) -> Any:
+        """Two time levels; the next step overwrites the one before the current."""
+        return devito.TimeFunction(
+            name=name, grid=self._grid, space_order=0, time_order=2, save=devito.Buffer(2)
+        ).indexed
+
+    def array(self, name: str, dimensions: Sequence[Any], dtype: type | None = None) -> Any:
+        """An array without a halo. A string stands for an axis that no loop runs over."""
+        axes = tuple(devito.Dimension(d) if isinstance(d, str) else d for d in dimensions)
+        return devito.Function(
+            name=name, dimensions=axes, shape=(1,) * len(axes), dtype=dtype or self.dtype,
+            space_order=0,
+        ).indexed  # fmt: skip
+
+    def constant(self, name: str, dtype: type | None = None) -> Any:
+        """A number given at each call."""
+        return Symbol(name=name, dtype=dtype or self.dtype, is_const=True)
+
+    def local(self, name: str) -> Any:
+        """A variable inside a loop."""
+        return Symbol(name=name, dtype=self.dtype)
+
+    @staticmethod
+    def span(name: str, first: Any, size: Any, parent: Any = None) -> Any:
+        """A loop over `size` indices from `first`, along the axis `parent`."""
+        return CustomDimension(
+            name=name, symbolic_min=first, symbolic_max=first + size - 1, symbolic_size=size,
+            parent=parent,
+        )  # fmt: skip
+
+    def corner(self, region: str) -> list[Any]:
+        """First indices of a box whose place is given at each call."""
+        return [self.constant(f"{region}_first{i}", np.int32) for i in range(len(self.point))]
+
+    def region(self, region: str, loop: str) -> tuple[Any, ...]:
+        """Indices of the loop nest `loop` over such a box."""
+        return tuple(
+            self.span(f"{loop}{i}", first, self.constant(f"{region}_size{i}", np.int32), axis)
+            for i, (axis, first) in enumerate(zip(self.point, self.corner(region), strict=True))
+        )
+
+    @staticmethod
+    def place(region: str, box: Sequence[slice]) -> Values:
+        """Values that make `region` cover `box`."""
+        firsts = {f"{region}_first{i}": side.start for i, side in enumerate(box)}
+        return firsts | {f"{region}_size{i}": side.stop - side.start for i, side in enumerate(box)}
+
+    def schedule(self, name: str) -> tuple[Any, Any]:
+        """The steps whose entry in the array `name` is not negative, and that entry."""
+        if name not in self._schedules:
+            slot = self.array(name, [self.time], np.int32)[self.time]
+            due = devito.ConditionalDimension(f"if_{name}", self.time, condition=devito.Ge(slot, 0))
+            self._schedules[name] = due, slot
+        return self._schedules[name]
