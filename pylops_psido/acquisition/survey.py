@@ -45,7 +45,8 @@ class Survey:
     Notes
     -----
     ``len(survey)`` counts the shots. Indexing with an integer, a slice, a list or a mask
-    gives the survey of those shots.
+    gives the survey of those shots. A slice may select none, as ``survey[rank::size]`` does when
+    there are more ranks than shots.
 
     Examples
     --------
@@ -67,7 +68,7 @@ class Survey:
         wavcenter: int = 0,
         t0: float = 0.0,
     ) -> None:
-        self.sources = _coordinates("sources", sources)
+        self.sources = _coordinates("sources", sources, may_be_empty=True)
         self.receivers = self._spreads(receivers)
         self.dt = positive("dt", dt)
         if self.dt >= _LONGEST_INTERVAL:
@@ -98,7 +99,7 @@ class Survey:
     @property
     def shape(self) -> tuple[int, ...]:
         """Shape of the data: ``(ns, nr, nt)``, or ``(ntraces, nt)`` if shots differ in size."""
-        counts = [spread.shape[1] for spread in self.receivers]
+        counts = [spread.shape[1] for spread in self.receivers or self._common]
         return (len(self), counts[0], self.nt) if len(set(counts)) == 1 else (sum(counts), self.nt)
 
     @property
@@ -124,7 +125,7 @@ class Survey:
         if data.shape not in (self.shape, (size,), (size // self.nt, self.nt)):
             raise ValueError(f"`data` has shape {data.shape}, but the survey's is {self.shape}")
         ends = np.cumsum([spread.shape[1] for spread in self.receivers])
-        return np.split(data.reshape(-1, self.nt), ends[:-1])
+        return np.split(data.reshape(-1, self.nt), ends[:-1])[: len(self)]
 
     def with_wavelet(self, wavelet: ArrayLike, wavcenter: int | None = None) -> "Survey":
         """The same survey with another wavelet.
@@ -144,14 +145,17 @@ class Survey:
 
     def __getitem__(self, shots: int | slice | Sequence[int] | NDArray) -> "Survey":
         chosen = np.atleast_1d(np.arange(len(self))[shots])
-        if chosen.size == 0:
+        if chosen.size == 0 and not isinstance(shots, slice):
             raise ValueError(f"{shots} selects none of the {len(self)} shots")
+        wavelet = self.wavelet
+        if wavelet.ndim > 1:
+            wavelet = wavelet[chosen] if chosen.size else wavelet[wavelet.any(axis=1).argmax()]
         return Survey(
             self.sources[:, chosen],
-            [self.receivers[shot] for shot in chosen],
+            [self.receivers[shot] for shot in chosen] or self._no_spreads(),
             self.dt,
             self.nt,
-            self.wavelet if self.wavelet.ndim == 1 else self.wavelet[chosen],
+            wavelet,
             self.wavcenter,
             self.t0,
         )
@@ -164,14 +168,23 @@ class Survey:
         )
 
     def _spreads(self, receivers: Any) -> tuple[NDArray, ...]:
+        #: The spread that was given for all shots. It shapes the data even if there are none.
+        self._common: tuple[NDArray, ...] = ()
         listed = isinstance(receivers, list | tuple) or np.ndim(receivers) > 0
+        if listed and len(receivers) == len(self) == 0:
+            return ()
         if not (listed and len(receivers) and np.ndim(receivers[0]) == 2):
-            return (self._spread("receivers", receivers),) * len(self)
+            self._common = (self._spread("receivers", receivers),)
+            return self._common * len(self)
         if len(receivers) != len(self):
             raise ValueError(
                 f"`receivers` lists {len(receivers)} spreads, but `sources` has {len(self)} shots"
             )
         return tuple(self._spread(f"receivers[{i}]", each) for i, each in enumerate(receivers))
+
+    def _no_spreads(self) -> NDArray | list[NDArray]:
+        """The `receivers` that give an empty selection the shape of ``data[:0]``."""
+        return (self.receivers or self._common)[0] if len(self.shape) == 3 else []
 
     def _spread(self, name: str, values: ArrayLike) -> NDArray:
         spread = _coordinates(name, values)
@@ -203,9 +216,9 @@ class Survey:
         return wavelet
 
 
-def _coordinates(name: str, values: ArrayLike) -> NDArray:
+def _coordinates(name: str, values: ArrayLike, may_be_empty: bool = False) -> NDArray:
     points = frozen_array(name, values)
-    if points.ndim == 2 and len(points) in (2, 3) and points.size:
+    if points.ndim == 2 and len(points) in (2, 3) and (points.size or may_be_empty):
         return points
     cure = "stack one row for each axis, as in np.stack([x, z])"
     if points.ndim == 2 and points.shape[1] in (2, 3):

@@ -36,6 +36,8 @@ def check_geometry(medium: Medium, survey: Survey) -> None:
             f"`medium` is {medium.ndim}D, but `sources` has shape {survey.sources.shape}; "
             "coordinates are (ndim, n), so transpose them if they are (n, ndim)"
         )
+    if not len(survey):
+        return
     _check_inside("sources", survey.sources, medium)
     receivers = np.hstack(survey.receivers)
     _check_inside("receivers", receivers, medium)

@@ -46,7 +46,7 @@ class ShotLoop:
         self._kept: dict[int, Shot] = {}
         self._busy = threading.Lock()
         # A given budget is checked at once. The default is a share of what is free at first use.
-        self._plan = self._make_plan() if self._memory else None
+        self._plan = self._make_plan() if self._memory and len(survey) else None
 
     def simulate(self) -> NDArray:
         """The data in the medium itself, which need no snapshots."""
@@ -70,6 +70,8 @@ class ShotLoop:
         self, task: Task, consume: Callable[[int, NDArray], object], plan: Plan | None = None
     ) -> None:
         """Consume the results in shot order, so that sums do not depend on the workers."""
+        if not len(self._survey):
+            return
         with self._busy:
             if plan is None:
                 plan = self._plan = self._plan or self._make_plan()

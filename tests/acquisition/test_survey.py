@@ -34,7 +34,19 @@ def test_ways_to_select_shots():
         assert survey[selection].sources.tolist() == [[301.0], [25.0]]
     assert [shot.t[0] for shot in survey] == [0.1, 0.1]
     with pytest.raises(ValueError, match="selects none"):
-        survey[2:]
+        survey[np.array([False, False])]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"receivers": [line([5, 50], 9), line([222], 30)]}, {"wavelet": np.ones((2, 90))}],
+    ids=["even", "uneven", "wavelets"],
+)
+def test_a_slice_may_select_no_shots(changes):
+    survey = small_survey(**changes)
+    none = survey[2::3]
+    assert (len(none), none.shape, none[:].shape) == (0, *[np.empty(survey.shape)[:0].shape] * 2)
+    assert none.gathers(np.empty(none.shape)) == []
 
 
 def test_nested_lists_are_one_spread_and_a_3d_array_is_one_each():

@@ -153,6 +153,8 @@ class RayBorn(Born):
         )
 
     def _matvec(self, x: NDArray) -> NDArray:
+        if not len(self.survey):
+            return np.zeros(0, self.dtype)
         model = finite_array("model", x.reshape(self.dims)).reshape(self.components, -1)
         image = (
             np.einsum("ij,jc->ic", self._contrasts, model) * self._strength / self._strength.max()
@@ -160,6 +162,8 @@ class RayBorn(Born):
         return self._isochrons.forward(image.astype(self.dtype)).ravel()
 
     def _rmatvec(self, y: NDArray) -> NDArray:
+        if not len(self.survey):
+            return np.zeros(self.shape[1], self.dtype)
         traces = finite_array("data", y.reshape(self.dimsd)).reshape(-1, self.survey.nt)
         image = self._isochrons.adjoint(traces, (self.components, self.medium.vp.size))
         model = (
