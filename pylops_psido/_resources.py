@@ -1,4 +1,7 @@
-"""The cores and memory that this process may use, inside containers and batch jobs too."""
+"""The cores and memory that this process may use, inside containers and batch jobs too.
+
+Ranks on one machine get equal shares.
+"""
 
 import math
 import os
@@ -8,16 +11,23 @@ from pathlib import Path
 import psutil
 
 from ._checks import integer
+from ._launcher import launcher_cores, local_ranks
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
 def usable_cores() -> int:
-    """Cores that the affinity mask and any CPU quota allow."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    """This process's share of the cores that the affinity mask and any CPU quota allow."""
+    machine = set(range(os.cpu_count() or 1))
+    mask = set(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else machine
     quotas = [*_limits("", "cpu.max"), *_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
-    return min([cores or 1] + [math.ceil(quota / period) for quota, period in quotas])
+    common = [math.ceil(quota / period) for quota, period in quotas]
+    if (ranks := local_ranks()) > 1:
+        # The mask of a pinned rank is its share already, so divide what it was cut from.
+        pool = launcher_cores() or mask
+        common.append(len(pool if mask <= pool else machine))
+    return max(1, min([len(mask)] + [cores // ranks for cores in common]))
 
 
 def worker_count(workers: int | None) -> int:
@@ -26,11 +36,13 @@ def worker_count(workers: int | None) -> int:
 
 
 def free_memory() -> int:
-    """Bytes that can still be allocated without swapping or breaking a memory limit."""
+    """Bytes that this process can still allocate without swapping or breaking a memory limit."""
     limits = [*_limits("", "memory.max"), *_limits("memory", "memory.limit_in_bytes")]
     # A group's own count of used memory includes the file cache, which would be given back.
     used = psutil.Process().memory_info().rss
-    return max(0, min([psutil.virtual_memory().available] + [limit - used for (limit,) in limits]))
+    ranks = local_ranks()
+    available = psutil.virtual_memory().available // ranks
+    return max(0, min([available] + [limit // ranks - used for (limit,) in limits]))
 
 
 def _limits(controller: str, *files: str) -> Iterator[list[int]]:
