@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from pylops import LinearOperator, aslinearoperator
 from scipy.sparse.linalg import LinearOperator as ScipyOperator
 
+from . import _pylops_mpi
+
 _PACKAGE = __name__.partition(".")[0] + "."
+_STACKS = (
+    "Of pylops-mpi's operators, `pcgls`, `irls` and `Normal` take an MPIVStack, with any further "
+    "factors inside it; whatever needs `N` takes that `Normal`"
+)
 
 
 def warn(message: str) -> None:
@@ -23,6 +29,8 @@ def warn(message: str) -> None:
 
 def finite_array(name: str, values: ArrayLike) -> NDArray:
     """Return `values` as an array of finite real numbers, without copying."""
+    if _pylops_mpi.is_array(values):
+        raise TypeError(f"`{name}` is a DistributedArray, but a plain array is needed. {_STACKS}")
     if np.ma.is_masked(values):
         raise ValueError(f"`{name}` has masked values; fill them first")
     try:
@@ -135,6 +143,8 @@ def working_dtype(array: NDArray) -> np.dtype:
 
 def real_operator(name: str, value: Any) -> LinearOperator:
     """Return `value` as a PyLops operator on real numbers."""
+    if _pylops_mpi.is_operator(value):
+        raise TypeError(f"`{name}` is spread over MPI ranks, which is not possible here. {_STACKS}")
     if not isinstance(value, LinearOperator | ScipyOperator):
         raise TypeError(
             f"`{name}` must be a pylops.LinearOperator, got {type(value).__name__}; "

@@ -102,15 +102,18 @@ def _known_layout(operator: LinearOperator) -> Layout | None:
     """The layout stated by whichever of our operators is nearest to the input."""
     if hasattr(operator, "components") and hasattr(operator, "spacing"):
         return Layout(operator.dims, operator.components, operator.spacing)
+    return next(filter(None, map(_known_layout, operands(operator))), None)
+
+
+def operands(operator: LinearOperator) -> list[LinearOperator]:
+    """What a product, sum or stack is made of, from the input's side; none for other operators."""
     if isinstance(operator, _ProductLinearOperator | _ScaledLinearOperator):
-        parts = factors(operator)[1][::-1]
-    elif isinstance(operator, _SumLinearOperator):
-        parts = operator.args
-    elif isinstance(operator, pylops.Block):
-        parts = [operator.Op]
-    else:
-        parts = operator.ops if isinstance(operator, pylops.VStack | pylops.HStack) else []
-    return next(filter(None, map(_known_layout, parts)), None)
+        return factors(operator)[1][::-1]
+    if isinstance(operator, _SumLinearOperator):
+        return list(operator.args)
+    if isinstance(operator, pylops.Block):
+        return [operator.Op]
+    return list(operator.ops) if isinstance(operator, pylops.VStack | pylops.HStack) else []
 
 
 def factors(operator: LinearOperator) -> tuple[float, list[LinearOperator]]:

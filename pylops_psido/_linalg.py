@@ -22,7 +22,7 @@ def norm(*arrays: NDArray) -> float:
 
 def peak(array: NDArray) -> float:
     """A size to divide `array` by: its largest magnitude, or 1 if it is zero."""
-    return float(np.abs(array).max()) or 1.0
+    return float(np.abs(array).max(initial=0)) or 1.0
 
 
 def wide_product(

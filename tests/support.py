@@ -1,5 +1,8 @@
 """Small problems and measures that many tests share."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 from pylops.utils.wavelets import ricker
 
@@ -21,6 +24,12 @@ def dot_error(operator, seed=0):
     y = (rng.standard_normal(forward.size) + 0.1 * forward / np.abs(forward).max()).astype(x.dtype)
     left, right = forward.astype(float) @ y, x.astype(float) @ operator.rmatvec(y)
     return abs(left - right) / abs(left)
+
+
+def script_environment():
+    """For a Python process that imports the same package and helpers as the tests."""
+    folders = [Path(psi.__file__).parents[1], Path(__file__).parent]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
 
 
 def line(x, depth):

@@ -1,5 +1,8 @@
 """The diagonal of the normal operator, and the preconditioner that it gives."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
@@ -43,19 +46,17 @@ def normal_diagonal(
     -----
     For white noise :math:`n` in the data, the mean of :math:`(F^T n)^2` is the diagonal.
     Diagonal factors on the model's side are taken out first, so the window does not blur them.
+    Across ranks each draws its own noise, so an estimate changes with their number as with `seed`.
     """
     if not isinstance(N, Normal):
         raise TypeError(f"`N` must be Normal(F), got {type(N).__name__}")
     probes = integer("probes", probes, least=1)
-    scale, parts = factors(N.F)
-    outer = np.full(N.shape[0], scale)
-    while parts and (last := diagonal_of(parts[-1:], outer.size, outer.dtype)) is not None:
-        outer, parts = outer * last, parts[:-1]
-    if not parts:
-        inner: NDArray | None = np.ones(outer.size)
-    elif (inner := _exact(parts)) is None:
-        inner = _estimate(N, parts, probes, window, seed)
-    return (outer**2 * inner).reshape(N.dims)
+    ranks, total = N._ranks, np.zeros(N.shape[0])
+    rng = np.random.default_rng(seed if ranks.leads else (seed, ranks.rank))
+    with ranks.together():
+        for F in N._operators:
+            total += _diagonal(F, partial(_estimate, N, probes=probes, window=window, rng=rng))
+    return ranks.total(total).reshape(N.dims)
 
 
 def diagonal_preconditioner(
@@ -98,6 +99,17 @@ def diagonal_preconditioner(
     return Weights(np.maximum(diagonal, least).reshape(N.dims) ** -0.5, name="Jacobi")
 
 
+def _diagonal(F: LinearOperator, estimate: Callable[[list[LinearOperator]], NDArray]) -> NDArray:
+    scale, parts = factors(F)
+    outer = np.full(F.shape[1], scale)
+    while parts and (last := diagonal_of(parts[-1:], outer.size, outer.dtype)) is not None:
+        outer, parts = outer * last, parts[:-1]
+    if not parts:
+        return outer**2
+    exact = _exact(parts)
+    return outer**2 * (estimate(parts) if exact is None else exact)
+
+
 def _exact(parts: list[LinearOperator]) -> NDArray | None:
     *left, born = parts
     if not hasattr(born, "_normal_diagonal"):
@@ -111,16 +123,16 @@ def _estimate(
     parts: list[LinearOperator],
     probes: int,
     window: float | tuple[float, ...] | None,
-    seed: int,
+    rng: np.random.Generator,
 ) -> NDArray:
     layout = gridded("N", N, N.components)
     widths = None if window is None else per_axis("window", window, len(layout.grid))
     for width in widths or ():
         non_negative("window", width)
-    rng, total = np.random.default_rng(seed), np.zeros((N.components, *layout.grid))
+    total = np.zeros((N.components, *layout.grid))
     dtype = np.float32 if N.dtype == np.float32 else np.float64
     for _ in range(probes):
-        image = rng.standard_normal(N.F.shape[0]).astype(dtype)
+        image = rng.standard_normal(parts[0].shape[0]).astype(dtype)
         for part in parts:
             image = part.rmatvec(image)
         image = finite_array("F.H @ noise", image).astype(float).reshape(total.shape)

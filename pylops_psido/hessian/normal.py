@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
 
-from .._checks import integer, real_operator, working_dtype
+from .._checks import integer, working_dtype
 from .._layout import factors, layout_of
+from .._share import Share, own_operator
 from .._weights import diagonal_of
 
 
@@ -18,8 +19,8 @@ class Normal(LinearOperator):
 
     Parameters
     ----------
-    F : pylops.LinearOperator
-        Any real operator.
+    F : pylops.LinearOperator or pylops_mpi.MPIVStack
+        Any real operator, or a stack of them across ranks.
     components : int, optional
         Number of parameters, which run along the first axis of ``F.dims``. It is found from
         this package's operators, also inside products, and is otherwise 1.
@@ -40,6 +41,9 @@ class Normal(LinearOperator):
     data are then never held as a whole, and a background field that is not kept is computed
     once for both halves. The weights are read at the first application.
 
+    For an ``MPIVStack`` this holds for each rank's operators. All ranks must build and apply the
+    result together. It takes and returns plain arrays, the same on each; see :doc:`/clusters`.
+
     Examples
     --------
     >>> F = pylops.Diagonal(np.array([[1.0, 2.0], [3.0, 4.0]]))
@@ -48,10 +52,13 @@ class Normal(LinearOperator):
     """
 
     def __init__(self, F: LinearOperator, components: int | None = None) -> None:
-        self.F = real_operator("F", F)
-        layout = layout_of(self.F, components)
+        self._own, self._ranks = own_operator("F", F)
+        stacked = isinstance(self._own, Share)
+        self.F = F if stacked else self._own
+        self._operators = self._own.operators if stacked else [self._own]
+        layout = layout_of(self._own, components)
         self.components, self.spacing, self._grid = layout.components, layout.spacing, layout.grid
-        super().__init__(dtype=self.F.dtype, dims=layout.dims, dimsd=layout.dims, name="N")
+        super().__init__(dtype=self._own.dtype, dims=layout.dims, dimsd=layout.dims, name="N")
 
     def block(self, i: int, j: int) -> LinearOperator:
         """The block that takes component `j` of the model to component `i` of the image.
@@ -72,10 +79,15 @@ class Normal(LinearOperator):
         return _Block(self, i, j, self._grid)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_apply"}
+        return {name: value for name, value in vars(self).items() if name != "_terms"}
 
     def _matvec(self, x: NDArray) -> NDArray:
-        return self._apply(x.ravel()).astype(working_dtype(x), copy=False)
+        x = self._ranks.shared(x.ravel())
+        image = np.zeros(x.size, working_dtype(x))
+        with self._ranks.together():
+            for term in self._terms:
+                image += term(x)
+        return self._ranks.total(image)
 
     _rmatvec = _matvec
 
@@ -83,16 +95,21 @@ class Normal(LinearOperator):
         return self
 
     @cached_property
-    def _apply(self) -> Callable[[NDArray], NDArray]:
-        scale, parts = factors(self.F)
-        for at, born in enumerate(parts):
-            if hasattr(born, "_normal_matvec"):
-                weights = diagonal_of(parts[:at], born.shape[0], born.dtype) if at else None
-                if not at or weights is not None:
-                    squared = None if weights is None else weights**2
-                    middle = partial(born._normal_matvec, weights=squared)
-                    return partial(_sandwich, middle, scale, parts[at + 1 :])
-        return partial(_sandwich, lambda data: data, 1.0, [self.F])
+    def _terms(self) -> list[Callable[[NDArray], NDArray]]:
+        return [_normal_product(operator) for operator in self._operators]
+
+
+def _normal_product(F: LinearOperator) -> Callable[[NDArray], NDArray]:
+    """The product with ``F.H @ F``, fused if `F` allows it."""
+    scale, parts = factors(F)
+    for at, born in enumerate(parts):
+        if hasattr(born, "_normal_matvec"):
+            weights = diagonal_of(parts[:at], born.shape[0], born.dtype) if at else None
+            if not at or weights is not None:
+                squared = None if weights is None else weights**2
+                middle = partial(born._normal_matvec, weights=squared)
+                return partial(_sandwich, middle, scale, parts[at + 1 :])
+    return partial(_sandwich, lambda data: data, 1.0, [F])
 
 
 def _sandwich(

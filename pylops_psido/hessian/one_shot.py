@@ -12,6 +12,7 @@ from tqdm.auto import tqdm
 from .._checks import flat_vector, real_operator, warn, working_dtype
 from .._layout import Layout, gridded_layout, square_layout
 from .._linalg import leading, norm, peak, wide_product
+from .._share import whole_image
 from ..psido import PsiDO
 from .adjugate import Adjugate
 from .preconditioner import preconditioner_from_products
@@ -36,6 +37,8 @@ def scaling_inverse(
         ``N.dims``, of one to three axes with depth or time last.
     b : array_like
         The migrated image ``F.H @ d``. If ``N.dims`` is flat, its shape gives the grid.
+        Across ranks it may be a ``DistributedArray``; plain images that differ between the ranks
+        are taken for those of their own shots, and summed.
     components : int, optional
         Number of parameters, if `N` does not tell. They share one scaling and stay mixed;
         `cramer_inverse` separates them.
@@ -63,7 +66,7 @@ def scaling_inverse(
     >>> quick.applications, bool(np.corrcoef(quick.x.ravel(), m.ravel())[0, 1] > 0.98)
     (1, True)
     """
-    N = _shaped(N, b, components)
+    N, b = _equation(N, b, components)
     return _Problem(N, b, gridded_layout(N, components), options).solve(None, direct=True)
 
 
@@ -83,7 +86,7 @@ def cramer_inverse(
     N : pylops.LinearOperator
         As for `scaling_inverse`, with the parameters along the first axis.
     b : array_like
-        The migrated image ``F.H @ d``.
+        The migrated image ``F.H @ d``, as for `scaling_inverse`.
     damped : bool, optional
         False gives the published method: two applications of `N` for two parameters, and six
         for three. It fails where the range of scattering angles is narrow. The default takes one
@@ -116,7 +119,7 @@ def cramer_inverse(
     >>> quick.applications, bool(np.linalg.norm(quick.x - m) < 0.1 * np.linalg.norm(m))
     (3, True)
     """
-    N = _shaped(N, b, components)
+    N, b = _equation(N, b, components)
     layout = gridded_layout(N, components)
     problem = _Problem(N, b, layout, options)
     if layout.components == 1:
@@ -128,16 +131,20 @@ def cramer_inverse(
     return problem.solve(Adjugate(N, layout.components), direct=bool(damped), show=show)
 
 
-def _shaped(N: LinearOperator, b: ArrayLike, components: int | None) -> LinearOperator:
-    """`N`, with the shape of `b` if its own is flat."""
-    N, shape = real_operator("N", N), np.shape(b)
+def _equation(
+    N: LinearOperator, b: ArrayLike, components: int | None
+) -> tuple[LinearOperator, ArrayLike]:
+    """`N`, with the shape of `b` if its own is flat, and `b` as a plain image of all shots."""
+    N = real_operator("N", N)
+    b = whole_image(b, N)
+    shape = np.shape(b)
     layout = square_layout(N, components)
     if len(layout.dims) > 1 or len(shape) < 2 or np.size(b) != N.shape[1]:
-        return N
+        return N, b
     shaped = LinearOperator(N, dims=shape, dimsd=shape)
     if layout.components > 1:
         shaped.components, shaped.spacing = layout.components, None
-    return shaped
+    return shaped, b
 
 
 class _Problem:

@@ -1,6 +1,7 @@
 """Iterative solvers, for any real linear operator."""
 
-from .irls import IRLS, irls
+from .cls_irls import IRLS
+from .irls import irls
 from .misfit import estimate_noise
 from .pcgls import PCGLS, pcgls
 from .result import Reweighted, Solution

@@ -5,13 +5,15 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator
 from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
 from tqdm.auto import tqdm
 
-from .._checks import real_operator, shapes_agree
+from .._checks import flat_vector, real_operator, shapes_agree
+from .._share import common_model, own_operator
+from .checkpoint import Checkpoint
 from .result import Stop
 
 
@@ -22,7 +24,10 @@ class Iteration(Solver):
     iiter: int
 
     def __init__(self, Op: LinearOperator, callbacks: Sequence[Callbacks] | None = None) -> None:
-        super().__init__(real_operator("F", Op), callbacks)
+        own, self._ranks = own_operator("F", Op)
+        super().__init__(own, callbacks)
+        self._checkpoint: Checkpoint | None = None
+        self._unsaved = self._running = False
         self.ncp = np  # PyLops' callbacks look for it
 
     @property
@@ -30,9 +35,18 @@ class Iteration(Solver):
     def cost(self) -> NDArray:
         """One value for the start, and one for each complete step."""
 
+    @property
+    @abstractmethod
+    def _model(self) -> NDArray:
+        """A copy of the flat model, in the data's precision."""
+
     @abstractmethod
     def _adopt(self, x: NDArray) -> None:
         """Restart from `x` if the caller or a callback has changed the model."""
+
+    @abstractmethod
+    def _commit(self, checkpoint: Checkpoint) -> None:
+        """Store the state."""
 
     @abstractmethod
     def _converged(self) -> Stop | None:
@@ -44,25 +58,60 @@ class Iteration(Solver):
 
     def _iterate(self, x: NDArray, last: int, show: bool) -> Stop:
         name = type(self).__name__
+        show = show and self._ranks.leads
         with tqdm(desc=name, total=last, initial=self.iiter, disable=not show) as bar:
             try:
+                self._running = True
                 self._adopt(x)
-                while not (ended := self._converged() or self._cut_short(last)):
-                    done, x = self.iiter, self.step(x)
+                while not (ended := self._reason_to_stop(last)):
+                    done, x = self.iiter, self.step(self._model)
                     if self.iiter > done:
                         bar.set_postfix(self._progress(), refresh=False)
                         bar.update()
                         self.callback(x)
                         self._adopt(x)
+                self._save()
             except KeyboardInterrupt:
+                # It reaches the ranks at different points, from which they cannot meet again.
+                if self._ranks.size > 1:
+                    raise
                 ended, self.iiter = "interrupted", len(self.cost) - 1
                 bar.write(f"{name} was interrupted; keeping {self._STEP} {self.iiter}", sys.stderr)
+            finally:
+                self._running = False
         return ended
+
+    def _save(self) -> None:
+        if self._checkpoint is not None and self._unsaved:
+            self._commit(self._checkpoint)
+        self._unsaved = False
+
+    def _save_unless_running(self) -> None:
+        """A run saves each step later, once its callbacks have had their say on the model."""
+        if not self._running:
+            self._save()
+
+    def _edited(self, x: NDArray) -> NDArray | None:
+        """The flat model of the first rank on which `x` is not the current one, if any."""
+        edited = None
+        with self._ranks.together():
+            if not np.array_equal(np.ravel(x), self._model):
+                edited = flat_vector("x", x, self.Op.dims)
+        editors = self._ranks.gather(edited is not None)
+        return self._ranks.shared(edited, editors.index(True)) if any(editors) else None
+
+    def _reason_to_stop(self, last: int) -> Stop | None:
+        """One rank's reason holds for all, since a callback may be on that rank alone."""
+        reasons = self._ranks.gather(self._converged() or self._cut_short(last))
+        return next(filter(None, reasons), None)
 
     def _cut_short(self, last: int) -> Stop | None:
         if any(getattr(callback, "stop", False) for callback in self.callbacks or ()):
             return "callback"
         return "niter" if self.iiter >= last else None
+
+    def _checked_model(self, name: str, values: ArrayLike) -> NDArray:
+        return common_model(name, values, self.Op.dims, self._ranks)
 
     def _checked_preconditioner(self, P: LinearOperator) -> LinearOperator:
         factor = real_operator("P", P)

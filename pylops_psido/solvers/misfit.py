@@ -8,7 +8,10 @@ from pylops import LinearOperator
 from scipy.stats import median_abs_deviation
 
 from .._checks import broadcast, flat_vector, integer, real_operator, warn, working_dtype
-from .._linalg import norm, wide_product
+from .._linalg import dot, norm, wide_product
+from .._pylops_mpi import local_part
+from .._ranks import Ranks
+from .._share import own_data
 from .pcgls import PCGLS, pcgls
 
 # With this many data for each unknown, fitting hides too little of the noise to matter.
@@ -24,27 +27,36 @@ _SUSPECT = 0.6
 
 
 class Misfit:
-    """``‖weights (F x − d)‖²``, in float64 outside F."""
+    """``‖weights (F x − d)‖²``, in float64 outside F. Each of the `ranks` has its own rows."""
 
-    def __init__(self, F: LinearOperator, d: ArrayLike, weights: ArrayLike | None) -> None:
-        self.F = F
-        data = flat_vector("d", d, F.dimsd)
-        self.dtype = working_dtype(data)
+    def __init__(
+        self, F: LinearOperator, d: ArrayLike, weights: ArrayLike | None, ranks: Ranks | None = None
+    ) -> None:
+        self.F, self.ranks = F, ranks or Ranks()
+        self.data = own_data(d, F, self.ranks)
+        self.dtype = self.data.dtype
         self.rounding = float(np.finfo(np.float32 if F.dtype == np.float32 else float).eps)
-        self._weights: NDArray | float = 1.0
-        if weights is not None:
-            self._weights = broadcast("data_weights", weights, F.dimsd).astype(float).ravel()
-        self._data = self._weights * data.astype(float)
+        self.weights: NDArray | float = 1.0
+        with self.ranks.together():
+            if weights is not None and self.data.size:
+                spread = broadcast("data_weights", local_part(weights), F.dimsd)
+                self.weights = spread.astype(float).ravel()
+        self._weighted = self.weights * self.data.astype(float)
         #: Samples that are exactly zero were muted, and hold no noise.
-        self.count = int(np.count_nonzero(self._data))
+        self.count = int(self.ranks.sum(int(np.count_nonzero(self._weighted))))
 
     def residual(self, x: NDArray) -> NDArray:
-        """The weighted ``d − F x``. A start from zero needs no product."""
-        return self._data - self._forward(x) if x.any() else self._data
+        """This rank's part of the weighted ``d − F x``. A start from zero needs no product."""
+        return self._weighted - self._forward(x) if x.any() else self._weighted
+
+    def squared(self, residual: NDArray) -> float:
+        """The misfit, given the `residual`."""
+        return self.ranks.sum(dot(residual, residual))
 
     def gradient(self, residual: NDArray) -> NDArray:
         """Minus half the gradient, given the `residual`."""
-        return wide_product(self.F.rmatvec, self._weights * residual, self.F.dtype, "F.H @ r")
+        own = wide_product(self.F.rmatvec, self.weights * residual, self.F.dtype, "F.H @ r")
+        return self.ranks.total(own)
 
     def normal(self, x: NDArray) -> NDArray:
         """Half the Hessian times `x`."""
@@ -55,7 +67,7 @@ class Misfit:
         return abs(squared / sigma**2 - self.count) <= math.sqrt(2 * self.count)
 
     def _forward(self, x: NDArray) -> NDArray:
-        return self._weights * wide_product(self.F.matvec, x, self.F.dtype, "F @ x")
+        return self.weights * wide_product(self.F.matvec, x, self.F.dtype, "F @ x")
 
 
 def estimate_noise(

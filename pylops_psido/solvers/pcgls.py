@@ -1,8 +1,6 @@
 """Preconditioned conjugate gradients for least squares."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,30 +8,15 @@ from numpy.typing import ArrayLike, NDArray
 from pylops import Identity, LinearOperator
 from pylops.optimization.callback import Callbacks
 
-from .._checks import flat_vector, integer, non_negative, working_dtype
-from .._linalg import dot, norm
+from .._checks import integer, non_negative
+from .._share import own_data
+from .._storage import PathLike
+from . import pcgls_restart
+from .checkpoint import Checkpoint
+from .conjugate import HISTORY, Recursion
 from .iteration import Iteration
 from .objective import Term, penalties
 from .result import Solution, Stop
-
-# Gradients kept for reorthogonalization. Orthogonality is lost against the earliest ones.
-_HISTORY = 50
-
-
-@dataclass(frozen=True)
-class _State:
-    """Replaced as a whole at the end of a step, so that Ctrl-C cannot leave it half done."""
-
-    x: NDArray
-    residuals: tuple[NDArray, ...]  # one for each term, the data's first
-    cost: tuple[float, ...]
-    # The rest lives in the preconditioned variable, where gradients are scaled to unit norm.
-    gradients: tuple[NDArray, ...] = ()
-    direction: NDArray | None = None
-    slope: float = 0.0  # norm of the latest gradient
-    first_slope: float = 0.0
-    gain: float = 0.0  # a lower bound for the norm of the preconditioned operator
-    stationary: bool = False
 
 
 class PCGLS(Iteration):
@@ -44,7 +27,7 @@ class PCGLS(Iteration):
 
     Parameters
     ----------
-    Op : pylops.LinearOperator
+    Op : pylops.LinearOperator or pylops_mpi.MPIVStack
         The operator ``F``.
     callbacks : list of pylops.optimization.callback.Callbacks, optional
         The run ends when one of them sets its attribute ``stop``.
@@ -76,7 +59,7 @@ class PCGLS(Iteration):
             The unit in which to print it.
         """
         ndata, nmodel = self.Op.shape
-        kept = _HISTORY if self.niter is None else min(self.niter, _HISTORY)
+        kept = HISTORY if self.niter is None else min(self.niter, HISTORY)
         nbytes = (4 * ndata + (6 + kept) * nmodel) * self.Op.dtype.itemsize
         return self._report_memory(nbytes, show, unit)
 
@@ -94,34 +77,37 @@ class PCGLS(Iteration):
         rtol: float = 0.0,
         tol: float = 0.0,
         show: bool = False,
+        checkpoint: PathLike | None = None,
     ) -> NDArray:
-        """Check the problem, and return the starting model.
+        """Check the problem, and return the starting model, or that of the checkpoint.
 
         Parameters
         ----------
         y : array_like
             The data.
-        P, x0, niter, damp, Regs, epsRs, dataregs, rtol, tol, show
+        P, x0, niter, damp, Regs, epsRs, dataregs, rtol, tol, show, checkpoint
             As for `pcgls`.
         """
-        data = flat_vector("d", y, self.Op.dimsd)
-        dtype, size = working_dtype(data), self.Op.shape[1]
-        self.y = data.astype(dtype, copy=False)
+        self.y = own_data(y, self.Op, self._ranks)
+        dtype, size = self.y.dtype, self.Op.shape[1]
         self.niter = None if niter is None else integer("niter", niter, least=0)
-        self._rtol, self._tol = non_negative("rtol", rtol), non_negative("tol", tol)
-        self._P = Identity(size) if P is None else self._checked_preconditioner(P)
-        self._terms = [
-            Term(self.Op, 1.0, self.y),
-            *penalties(size, dtype, damp, Regs, epsRs, dataregs),
-        ]
-        x = np.zeros(size) if x0 is None else flat_vector("x0", x0, self.Op.dims)
-        x = x.astype(dtype)
-        residuals = tuple(term.residual(x) for term in self._terms)
-        self._state = _State(x, residuals, (norm(residuals[0]),))
-        self._data_norm, self._first_misfit = norm(self.y), norm(*residuals)
-        self._rounding = float(np.finfo(dtype).eps)
-        self._show, self.iiter = show, 0
-        return x.copy()
+        self._rtol, self._show = non_negative("rtol", rtol), show
+        self._recursion = Recursion(
+            [Term(self.Op, 1.0, self.y), *penalties(size, dtype, damp, Regs, epsRs, dataregs)],
+            Identity(size) if P is None else self._checked_preconditioner(P),
+            non_negative("tol", tol),
+            self._ranks,
+        )
+        x = np.zeros(size, dtype) if x0 is None else self._checked_model("x0", x0).astype(dtype)
+        self._checkpoint = saved = None
+        if checkpoint is not None:
+            self._checkpoint = Checkpoint(checkpoint, "pcgls", self._ranks)
+            saved = pcgls_restart.resume(self._checkpoint, self._recursion, x, damp)
+        self._state = saved or self._recursion.start(x)
+        self._data_norm = self._recursion.norm([self.y])
+        self.iiter, self._unsaved = len(self._state.cost) - 1, saved is None
+        self._save()
+        return self._model
 
     def step(self, x: NDArray, show: bool = False) -> NDArray:
         """Take one iteration, which costs one adjoint and one forward product.
@@ -135,12 +121,14 @@ class PCGLS(Iteration):
             Print the residual.
         """
         self._adopt(x)
-        state = self._turn(self._state)
-        self._state = state if state.stationary else self._advance(state)
-        self.iiter = len(self._state.cost) - 1
-        if show:
+        self._save()
+        self._state = self._recursion.step(self._state)
+        # That it is stationary is not stored: a resumed run may have a smaller `tol`.
+        self.iiter, self._unsaved = len(self._state.cost) - 1, not self._state.stationary
+        self._save_unless_running()
+        if show and self._ranks.leads:
             print(f"PCGLS iteration {self.iiter}: residual {self._state.cost[-1]:.4e}")
-        return self._state.x.copy()
+        return self._model
 
     def run(self, x: NDArray, niter: int | None = None, show: bool = False) -> NDArray:
         """Iterate until a stopping rule holds or Ctrl-C is pressed, and return the model.
@@ -156,7 +144,7 @@ class PCGLS(Iteration):
         """
         self.niter = niter = integer("niter", self.niter if niter is None else niter, least=0)
         self._ended = self._iterate(x, niter, show or self._show)
-        return self._state.x.copy()
+        return self._model
 
     def finalize(self, show: bool = False) -> Solution:
         """Stop the clock, and return the solution reached.
@@ -180,13 +168,17 @@ class PCGLS(Iteration):
         self.run(self.setup(y, P, **options))
         return self.finalize()
 
+    @property
+    def _model(self) -> NDArray:
+        return self._state.x.copy()
+
     def _adopt(self, x: NDArray) -> None:
-        state = self._state
-        if not np.array_equal(np.ravel(x), state.x):
-            x = flat_vector("x", x, self.Op.dims).astype(self.y.dtype)
-            residuals = tuple(term.residual(x) for term in self._terms)
-            cost = (*state.cost[:-1], norm(residuals[0]))
-            self._state = _State(x, residuals, cost, first_slope=state.first_slope)
+        if (edited := self._edited(x)) is not None:
+            self._state = self._recursion.restart(self._state, edited.astype(self.y.dtype))
+            self._unsaved = True
+
+    def _commit(self, checkpoint: Checkpoint) -> None:
+        pcgls_restart.commit(checkpoint, self._recursion, self._state)
 
     def _converged(self) -> Stop | None:
         state = self._state
@@ -198,65 +190,6 @@ class PCGLS(Iteration):
 
     def _progress(self) -> dict[str, str]:
         return {"residual": f"{self._state.cost[-1] / (self._data_norm or 1.0):.2%}"}
-
-    def _turn(self, state: _State) -> _State:
-        """Find the next conjugate direction, or that there is none worth taking."""
-        misfit = norm(*state.residuals)
-        if misfit <= self._rounding * self._first_misfit:
-            return replace(state, stationary=True)
-        # Products see vectors of unit size, so that float32 copes with data of any scale.
-        pairs = zip(self._terms, state.residuals, strict=True)
-        steepest = sum(term.adjoint(residual / misfit) for term, residual in pairs)
-        gradient = self._P.rmatvec(steepest).astype(self.y.dtype)
-        length = _finite(norm(gradient))
-        first_slope = state.first_slope or length * misfit
-        if length <= max(self._tol * first_slope / misfit, self._rounding * state.gain):
-            return replace(state, stationary=True)
-
-        gradient /= length
-        fresh = gradient.copy()
-        for earlier in state.gradients:
-            fresh -= dot(earlier, fresh) * earlier
-        share = norm(fresh)
-        gradients: tuple[NDArray, ...]
-        if state.direction is None or share < 0.5:
-            # Mostly old directions: only rounding errors are left, so start afresh on those.
-            gradients, direction, slope = (gradient,), gradient, length * misfit
-        else:
-            fresh /= share
-            slope = share * length * misfit
-            gradients = (*state.gradients, fresh)[:_HISTORY]
-            direction = fresh + slope / state.slope * state.direction
-        return replace(
-            state, gradients=gradients, direction=direction, slope=slope, first_slope=first_slope
-        )
-
-    def _advance(self, state: _State) -> _State:
-        """Go to the minimum along the direction."""
-        assert state.direction is not None
-        update = self._P.matvec(state.direction).astype(self.y.dtype)
-        size = _finite(norm(update))
-        update /= size
-        changes = [term.forward(update) for term in self._terms]
-        response = _finite(norm(*changes))
-        if response == 0:
-            return replace(state, stationary=True)
-        pairs = list(zip(state.residuals, changes, strict=True))
-        distance = sum(dot(residual, change) for residual, change in pairs) / response**2
-        residuals = tuple(residual - distance * change for residual, change in pairs)
-        return replace(
-            state,
-            x=state.x + distance * update,
-            residuals=residuals,
-            cost=(*state.cost, norm(residuals[0])),
-            gain=max(state.gain, response * size / norm(state.direction)),
-        )
-
-
-def _finite(value: float) -> float:
-    if not math.isfinite(value):
-        raise FloatingPointError("`F`, `P` or one of `Regs` returned NaN or infinity")
-    return value
 
 
 def pcgls(
@@ -275,15 +208,17 @@ def pcgls(
     show: bool = False,
     callback: Callable[[NDArray], object] | None = None,
     callbacks: Sequence[Callbacks] | None = None,
+    checkpoint: PathLike | None = None,
 ) -> Solution:
     r"""Solve a least-squares problem by preconditioned conjugate gradients.
 
     Parameters
     ----------
-    F : pylops.LinearOperator
-        Any real operator.
+    F : pylops.LinearOperator or pylops_mpi.MPIVStack
+        Any real operator, or a stack of them across ranks.
     d : array_like
-        The data, flat or of the shape ``F.dimsd``. The result has their precision.
+        The data, flat or of the shape ``F.dimsd``. The result has their precision. With a
+        stack, those of this rank's operators, or a ``DistributedArray``.
     P : pylops.LinearOperator, optional
         A factor for which ``P @ P.H`` is close to the inverse of the normal operator, such as
         `preconditioner` gives. Without it, this is plain CGLS.
@@ -310,6 +245,10 @@ def pcgls(
         Called with the flat model after each iteration.
     callbacks : list of pylops.optimization.callback.Callbacks, optional
         PyLops' callbacks, which can also end the run.
+    checkpoint : str or os.PathLike, optional
+        A file in which to keep the state, beside a folder of that name plus ``.parts``. If it
+        exists the run resumes from it, or refuses if it is of another problem. Telling costs
+        one forward product at each start. See :doc:`/clusters`.
 
     Returns
     -------
@@ -352,4 +291,5 @@ def pcgls(
         rtol=rtol,
         tol=tol,
         show=show,
+        checkpoint=checkpoint,
     )

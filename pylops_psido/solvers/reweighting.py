@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from .._linalg import dot
 from ..regularization import Penalty
 from .misfit import Misfit
 from .subspace import Projection, Subspace
@@ -42,7 +41,7 @@ class Problem:
         """The state at `x`."""
         residual = self.misfit.residual(x)
         gradient = self.misfit.gradient(residual)
-        return State(x, gradient, dot(residual, residual), self.values(x), factor)
+        return State(x, gradient, self.misfit.squared(residual), self.values(x), factor)
 
     def values(self, x: NDArray) -> tuple[NDArray, ...]:
         """What each penalty prices."""
@@ -82,14 +81,15 @@ class Problem:
         if sigma:
             factor = self._steer(projection, state.squared_misfit, factor, sigma)
 
-        step = projection.solve(factor)
-        x = state.x + step @ space.directions
-        residual = self.misfit.residual(x)
-        gradient = state.gradient - step @ space.images
-        moved = State(x, gradient, dot(residual, residual), self.values(x), factor)
+        # The first rank decides, in case the others' processors round differently.
+        ranks = self.misfit.ranks
+        step, factor = ranks.told((projection.solve(factor), factor))
+        x = ranks.shared(state.x + step @ space.directions)
+        squared = self.misfit.squared(self.misfit.residual(x))
+        moved = State(x, state.gradient - step @ space.images, squared, self.values(x), factor)
         # Only rounding errors can raise the cost.
         stayed = replace(state, factor=factor)
-        return moved if self.cost(moved) <= self.cost(stayed) else stayed
+        return moved if ranks.told(self.cost(moved) <= self.cost(stayed)) else stayed
 
     def _steer(self, projection: Projection, squared: float, factor: float, sigma: float) -> float:
         """The factor whose step brings χ² to its mean. The search costs no product."""

@@ -1,6 +1,7 @@
 """Search directions with their products, kept so that changed weights cost no new ones."""
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from pylops import LinearOperator
 
 from .._checks import finite_array
 from .._linalg import norm
+from .._ranks import Ranks
 
 # A direction with less than this share outside the subspace is lost in rounding.
 _NEW = 1e-9
@@ -22,12 +24,17 @@ class Subspace:
         operators: Sequence[LinearOperator],
         size: int,
         capacity: int,
+        ranks: Ranks,
     ) -> None:
         self._normal, self._operators = normal, operators
         self._directions, self._images = np.empty((2, capacity, size))
         self._changes = [np.empty((capacity, operator.shape[0])) for operator in operators]
         self._curvature = np.empty((capacity, capacity))
-        self._added = 0
+        self._added, self._ranks, self.capacity = 0, ranks, capacity
+        #: Directions and images that an interrupted pass had found. `add` takes these first.
+        self.recovered: deque[tuple[NDArray, NDArray]] = deque()
+        #: Called with this subspace after each new direction.
+        self.on_add: Callable[[Subspace], object] | None = None
 
     @staticmethod
     def bytes_per_direction(size: int, operators: Sequence[LinearOperator]) -> int:
@@ -35,7 +42,12 @@ class Subspace:
         return 8 * (2 * size + sum(operator.shape[0] for operator in operators))
 
     def __len__(self) -> int:
-        return min(self._added, len(self._directions))
+        return min(self._added, self.capacity)
+
+    @property
+    def numbers(self) -> range:
+        """Which directions these are, of all that were added. Each has the row `n % capacity`."""
+        return range(self._added - len(self), self._added)
 
     @property
     def directions(self) -> NDArray:
@@ -59,20 +71,39 @@ class Subspace:
 
     def add(self, vector: NDArray) -> int | None:
         """Add what is new in `vector`, in place of the oldest if full. Returns its row, if any."""
+        found = self.recovered.popleft() if self.recovered else self._new_direction(vector)
+        if found is None:
+            return None
+        row = self._put(self._added, *found)
+        self.curvature[row] = self.curvature[:, row] = self.directions @ found[1]
+        if self.on_add is not None:
+            self.on_add(self)
+        return row
+
+    def restore(self, rows: Iterable[tuple[int, NDArray, NDArray]], curvature: NDArray) -> None:
+        """Take back numbered directions with their images, for no application of N."""
+        for number, direction, image in rows:
+            self._put(number, direction, image)
+        self.curvature[:] = curvature
+
+    def _new_direction(self, vector: NDArray) -> tuple[NDArray, NDArray] | None:
         fresh = finite_array("the preconditioned gradient", vector) / (norm(vector) or 1)
         for _ in range(2):
             fresh = fresh - (self.directions @ fresh) @ self.directions
+        fresh = self._ranks.shared(fresh)
         if (length := norm(fresh)) < _NEW:
             return None
         fresh /= length
+        return fresh, self._normal(fresh)
+
+    def _put(self, number: int, direction: NDArray, image: NDArray) -> int:
         # All products come first, so that Ctrl-C in one leaves the subspace whole.
-        image, changes = self._normal(fresh), [each.matvec(fresh) for each in self._operators]
-        row = self._added % len(self._directions)
-        self._directions[row], self._images[row] = fresh, image
+        changes = [operator.matvec(direction) for operator in self._operators]
+        row = number % self.capacity
+        self._directions[row], self._images[row] = direction, image
         for rows, change in zip(self._changes, changes, strict=True):
             rows[row] = change
-        self._added += 1
-        self.curvature[row] = self.curvature[:, row] = self.directions @ image
+        self._added = number + 1
         return row
 
 

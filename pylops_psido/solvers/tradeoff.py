@@ -9,7 +9,7 @@ from pylops import LinearOperator
 
 from .._checks import integer, real_operator
 from ..regularization import Quadratic, smallest
-from .irls import IRLS
+from .cls_irls import IRLS
 from .misfit import estimate_noise
 
 # The curve spans this many powers of ten on either side of the chosen weight.
@@ -89,6 +89,8 @@ def tradeoff(
     F = real_operator("F", F)
     R = smallest(F.dims) if R is None else real_operator("R", R)
     points = integer("points", points, least=0)
+    if points and options.get("checkpoint") is not None:
+        raise ValueError("a checkpoint is of one weight, so `checkpoint` needs points=0")
     if sigma is None:
         if options.get("data_weights") is not None:
             raise ValueError("with `data_weights`, give `sigma`: 1 if they are one over the noise")

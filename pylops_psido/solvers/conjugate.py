@@ -1,0 +1,140 @@
+"""The state of preconditioned conjugate gradients, and one iteration of them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from pylops import LinearOperator
+
+from .._linalg import dot, norm
+from .._ranks import Ranks
+from .objective import Term
+
+#: Gradients kept for reorthogonalization. Orthogonality is lost against the earliest ones.
+HISTORY = 50
+
+
+@dataclass(frozen=True)
+class State:
+    """Replaced as a whole at the end of a step, so that Ctrl-C cannot leave it half done."""
+
+    x: NDArray
+    residuals: tuple[NDArray, ...]  # one for each term, first that of this rank's data
+    cost: tuple[float, ...]
+    first_misfit: float  # the norm of all terms at the start
+    # The rest lives in the preconditioned variable, where gradients are scaled to unit norm.
+    gradients: tuple[NDArray, ...] = ()
+    stored: int = 0  # how many have ever been put in `gradients`
+    direction: NDArray | None = None
+    slope: float = 0.0  # norm of the latest gradient
+    first_slope: float = 0.0
+    gain: float = 0.0  # a lower bound for the norm of the preconditioned operator
+    stationary: bool = False
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """Minimizes the sum of `terms`. The ranks share out the first, and each has all the others.
+
+    Whatever an operator yields on the model's side is taken from the first rank, so that
+    processors that round differently still take the same steps and decisions.
+    """
+
+    terms: Sequence[Term]
+    P: LinearOperator
+    tol: float
+    ranks: Ranks
+
+    def start(self, x: NDArray) -> State:
+        """The state at `x`."""
+        residuals = self.residuals(x)
+        return State(x, residuals, (self.norm(residuals[:1]),), self.norm(residuals))
+
+    def restart(self, state: State, x: NDArray) -> State:
+        """`state` with another model, and no memory of its directions."""
+        fresh = self.start(x)
+        return replace(
+            fresh,
+            cost=(*state.cost[:-1], *fresh.cost),
+            first_misfit=state.first_misfit,
+            first_slope=state.first_slope,
+            stored=state.stored,
+        )
+
+    def step(self, state: State) -> State:
+        """The next state, or this one marked as stationary."""
+        state = self._turn(state)
+        return state if state.stationary else self._advance(state)
+
+    def residuals(self, x: NDArray) -> tuple[NDArray, ...]:
+        """One for each term."""
+        return tuple(term.residual(x) for term in self.terms)
+
+    def norm(self, vectors: Sequence[NDArray]) -> float:
+        """The norm, over all ranks, of a vector for each of the first terms."""
+        return math.sqrt(self._dot(vectors, vectors))
+
+    def _dot(self, left: Sequence[NDArray], right: Sequence[NDArray]) -> float:
+        pairs = list(zip(left, right, strict=True))
+        return self.ranks.sum(sum(dot(a, b) for a, b in (pairs if self.ranks.leads else pairs[:1])))
+
+    def _turn(self, state: State) -> State:
+        """Find the next conjugate direction, or that there is none worth taking."""
+        misfit, rounding = self.norm(state.residuals), float(np.finfo(state.x.dtype).eps)
+        if misfit <= rounding * state.first_misfit:
+            return replace(state, stationary=True)
+        # Products see vectors of unit size, so that float32 copes with data of any scale.
+        pairs = zip(self.terms, state.residuals, strict=True)
+        images = (term.adjoint(residual / misfit) for term, residual in pairs)
+        steepest = sum(images, start=self.ranks.total(next(images)))
+        gradient = self.ranks.shared(self.P.rmatvec(steepest).astype(state.x.dtype))
+        length = _finite(norm(gradient))
+        first_slope = state.first_slope or length * misfit
+        if length <= max(self.tol * first_slope / misfit, rounding * state.gain):
+            return replace(state, stationary=True)
+
+        gradient /= length
+        fresh = gradient.copy()
+        for earlier in state.gradients:
+            fresh -= dot(earlier, fresh) * earlier
+        share = norm(fresh)
+        if state.direction is None or share < 0.5:
+            # Mostly old directions: only rounding errors are left, so start afresh on those.
+            state = replace(state, gradients=())
+            fresh, direction, slope = gradient, gradient, length * misfit
+        else:
+            fresh /= share
+            slope = share * length * misfit
+            direction = fresh + slope / state.slope * state.direction
+        if len(state.gradients) < HISTORY:
+            state = replace(state, gradients=(*state.gradients, fresh), stored=state.stored + 1)
+        return replace(state, direction=direction, slope=slope, first_slope=first_slope)
+
+    def _advance(self, state: State) -> State:
+        """Go to the minimum along the direction."""
+        assert state.direction is not None
+        update = self.ranks.shared(self.P.matvec(state.direction).astype(state.x.dtype))
+        size = _finite(norm(update))
+        update /= size
+        changes = [term.forward(update) for term in self.terms]
+        response = _finite(self.norm(changes))
+        if response == 0:
+            return replace(state, stationary=True)
+        distance = self._dot(state.residuals, changes) / response**2
+        pairs = zip(state.residuals, changes, strict=True)
+        residuals = tuple(residual - distance * change for residual, change in pairs)
+        return replace(
+            state,
+            x=state.x + distance * update,
+            residuals=residuals,
+            cost=(*state.cost, self.norm(residuals[:1])),
+            gain=max(state.gain, response * size / norm(state.direction)),
+        )
+
+
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise FloatingPointError("`F`, `P` or one of `Regs` returned NaN or infinity")
+    return value

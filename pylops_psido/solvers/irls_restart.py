@@ -1,0 +1,61 @@
+"""What `irls` keeps in a checkpoint.
+
+Each pass is a commit. Each direction is written as soon as it is found, so that a resumed run can
+go through the interrupted pass again without applying the operator.
+"""
+
+from .checkpoint import Arrays, Checkpoint, Marks
+from .fingerprint import of_all, of_array, of_numbers, of_operator, of_penalty
+from .reweighting import Problem, State
+from .subspace import Subspace
+
+#: The cost and the squared misfit, at the start and after each pass.
+History = list[tuple[float, float]]
+
+_NAMES = ("x", "gradient", "squared_misfit", "factor", "history", "gains", "curvature", "capacity")
+
+
+def open_saved(checkpoint: Checkpoint, problem: Problem, settings: Marks) -> Arrays | None:
+    """What is stored of this problem with these `settings`, if anything."""
+    misfit = problem.misfit
+    marks = {
+        "d": lambda: of_all([of_numbers(misfit.dtype.itemsize), of_array(misfit.data)]),
+        "data_weights": lambda: of_array(misfit.weights),
+        "reference": lambda: of_array(problem.reference),
+        "penalties": lambda: of_all(map(of_penalty, problem.penalties)),
+        **settings,
+        "F": lambda: of_operator("F", misfit.F),
+    }
+    return checkpoint.open(marks, _NAMES)
+
+
+def resume(
+    checkpoint: Checkpoint, saved: Arrays, problem: Problem, space: Subspace
+) -> tuple[State, History, list[float]]:
+    """Refill the empty `space`, and return the state, the history and the gains."""
+    parts = checkpoint.committed_parts()
+    space.restore(((n, p["direction"], p["image"]) for n, p in parts), saved["curvature"])
+    space.recovered.extend((p["direction"], p["image"]) for p in checkpoint.later_parts())
+    x, squared, factor = saved["x"], float(saved["squared_misfit"]), float(saved["factor"])
+    state = State(x, saved["gradient"], squared, problem.values(x), factor)
+    return state, list(map(tuple, saved["history"].tolist())), saved["gains"].tolist()
+
+
+def commit(
+    checkpoint: Checkpoint, state: State, history: History, gains: list[float], space: Subspace
+) -> None:
+    """Store the end of a pass."""
+    values = (
+        *(state.x, state.gradient, state.squared_misfit, state.factor),
+        *(history, gains, space.curvature, space.capacity),
+    )
+    checkpoint.commit(dict(zip(_NAMES, values, strict=True)), space.numbers, parts_of(space))
+
+
+def parts_of(space: Subspace) -> dict[int, Arrays]:
+    """The directions and their images, by number."""
+    rows = {number: number % space.capacity for number in space.numbers}
+    return {
+        number: {"direction": space.directions[row], "image": space.images[row]}
+        for number, row in rows.items()
+    }
