@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
+# The extra that brings MPI. Pass MPI=mpi to use the machine's own library.
+MPI ?= mpich
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs wheel-check benchmark clean
+.PHONY: demo test test-mpi lint docs wheel-check benchmark clean
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/plot_01_faulted.py demo.png
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses=2 --dist=worksteal
+
+test-mpi: $(VENV)/.test $(VENV)/.$(MPI)
+	PYLOPS_PSIDO_REQUIRE_MPI=1 $(BIN)/python -m pytest tests/cluster
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -22,13 +27,14 @@ docs: $(VENV)/.docs
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
 
-benchmark: $(VENV)/.base
+benchmark: $(VENV)/.base $(VENV)/.$(MPI)
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/one_shot.py
 	$(BIN)/python benchmarks/fitting.py
 	$(BIN)/python benchmarks/rays.py
 	$(BIN)/python benchmarks/blocky.py
+	$(BIN)/python benchmarks/ranks.py
 
 clean:
 	rm -rf $(VENV) demo.png docs/_build docs/gallery docs/generated docs/sg_execution_times.rst
@@ -39,6 +45,6 @@ $(VENV)/.base: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.docs: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.mpi $(VENV)/.mpich: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@

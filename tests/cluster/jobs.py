@@ -1,0 +1,256 @@
+"""Checks that run on three ranks. Each that passes on a rank adds its name to that rank's log."""
+
+import os
+import signal
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pylops
+import pytest
+import restarts
+from mpi4py import MPI
+from pylops.optimization.callback import Callbacks
+from pylops_mpi import DistributedArray, MPIVStack, Partition
+from restarts import DATA, MATRIX, identical, solve
+from support import line, misfit, noise, rough_medium, small_survey
+from threadpoolctl import threadpool_info
+
+import pylops_psido as psi
+from pylops_psido import _ranks, _resources
+from pylops_psido.regularization import Cauchy, flat
+from pylops_psido.solvers import cls_irls, pcgls_restart
+
+WORLD, FOLDER = MPI.COMM_WORLD, Path(sys.argv[1])
+RANK, SOLVERS = WORLD.rank, ("pcgls", "irls")
+ROWS = slice(RANK, None, WORLD.size)
+
+
+def run(*checks):
+    warnings.simplefilter("error")
+    warnings.filterwarnings("ignore", "χ²/N is|the scaling fits poorly")
+    for check in checks:
+        check()
+        with (FOLDER / f"rank{RANK}.log").open("a") as log:
+            print(check.__name__, file=log)
+    WORLD.barrier()
+
+
+def agree(actual, expected, tolerance=1e-9, comm=WORLD):
+    """It is the serial result, and the same to the last bit on all ranks."""
+    assert type(actual) is np.ndarray
+    assert (actual.shape, actual.dtype) == (expected.shape, expected.dtype)
+    assert misfit(actual, expected) < tolerance, misfit(actual, expected)
+    assert len(set(comm.allgather(actual.tobytes()))) == 1
+
+
+def stack(matrix=MATRIX):
+    return MPIVStack([restarts.operator(matrix[ROWS])])
+
+
+def solve_shared(solver, **changes):
+    return solve(solver, **{"F": stack(), "d": DATA[ROWS]} | changes)
+
+
+def weighted(kind, survey, parameters, dtype):
+    born = kind(rough_medium(), survey, parameters, dtype=dtype)
+    return pylops.Diagonal(survey.t.astype(dtype), dims=born.dimsd, dtype=dtype) @ born
+
+
+def from_shots_to_models(comm, shots, kind, parameters, dtype="float64", tolerance=1e-7):
+    sources, receivers = line(np.linspace(30, 460, shots), 12), line(np.arange(0, 490, 40), 7)
+    survey = small_survey(sources=sources, receivers=receivers, nt=90)
+    mine = slice(comm.rank, None, comm.size)
+    own = weighted(kind, survey[mine], parameters, dtype)
+    F, whole = MPIVStack([own], comm), weighted(kind, survey, parameters, dtype)
+    model = noise(whole.dims, dtype)
+    data, N = whole @ model, psi.Normal(F)
+    d = F @ DistributedArray.to_dist(model.ravel(), comm, partition=Partition.BROADCAST)
+    invert = psi.scaling_inverse if parameters == "vp" else psi.cramer_inverse
+
+    def outcomes(F, N, d, b):
+        P, penalty = (
+            psi.preconditioner(N, degree=2, nbands=3),
+            flat(N.dims, components=N.components),
+        )
+        return [
+            N @ model,
+            P @ model,
+            invert(N, b, degree=2, nbands=2, nodes=3).x,
+            psi.pcgls(F, d, P, niter=2, x0=0.1 * model).x,
+            psi.irls(F, d, [(penalty, Cauchy(1.0), 1e-6)], niter=1, inner=2).x,
+        ]
+
+    actual = outcomes(F, N, d, F.H @ d)
+    expected = None if comm.rank else outcomes(whole, psi.Normal(whole), data, whole.H @ data)
+    for pair in zip(actual, comm.bcast(expected), strict=True):
+        agree(*pair, tolerance, comm)
+    assert N.F is F
+    assert N.spacing == (10, 8)
+    assert np.array_equal(psi.pcgls(F, data[mine], niter=1).x, psi.pcgls(F, d, niter=1).x)
+    if kind is psi.RayBorn:
+        agree(psi.normal_diagonal(N), psi.normal_diagonal(psi.Normal(whole)), tolerance, comm)
+    with pytest.MonkeyPatch.context() as patch:
+        if kind is psi.AcousticBorn:
+            patch.setattr(kind, "_matvec", None)  # the fused path never forms the data
+        agree(psi.Normal(F) @ model, actual[0], 1e-14, comm)
+
+
+def ten_shots_on_three_ranks():
+    from_shots_to_models(WORLD, 10, psi.AcousticBorn, ("vp", "rho"))
+
+
+def two_shots_on_three_ranks():
+    from_shots_to_models(WORLD, 2, psi.AcousticBorn, ("vp", "rho"))
+
+
+def three_shots_on_two_ranks_and_on_one():
+    from_shots_to_models(WORLD.Split(RANK // 2), 3, psi.RayBorn, "vp", "float32", 2e-3)
+
+
+def solvers_with_every_option():
+    weights = np.linspace(0.5, 2, DATA.size)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_ranks, "_MESSAGE", 7)
+        pairs = [(solve_shared("pcgls", rtol=0.05), solve("pcgls", rtol=0.05))]
+    shared = solve_shared("irls", data_weights=weights[ROWS])
+    for result, expected in [*pairs, (shared, solve("irls", data_weights=weights))]:
+        agree(result.x, expected.x, 1e-6)
+        agree(result.cost, expected.cost, 1e-6)
+        assert result.stop == expected.stop
+
+
+def several_operators_on_a_rank_or_none():
+    blocks = [[MATRIX[:7], MATRIX[7:30]], [], [MATRIX[30:]]][RANK]
+    F = MPIVStack([restarts.operator(block) for block in blocks], dtype=float)
+    for solver in SOLVERS:
+        result = solve(solver, F=F, d=[DATA[:30], [], DATA[30:]][RANK])
+        agree(result.x, solve(solver).x, 1e-6)
+    estimate = psi.normal_diagonal(psi.Normal(F), probes=600, window=0)
+    agree(estimate, (MATRIX**2).sum(axis=0), 0.1)
+
+
+def images_in_every_form():
+    blur = pylops.Smoothing1D(3, 90).todense()
+    F, data = stack(blur), noise(90, float)
+    image, damping = blur.T @ data, 0.1 * pylops.Identity(90)
+    expected = psi.scaling_inverse(psi.Normal(restarts.operator(blur)) + damping, image).x
+    for b in (image, blur[ROWS].T @ data[ROWS], DistributedArray.to_dist(image)):
+        agree(psi.scaling_inverse(psi.Normal(F) + damping, b).x, expected)
+
+
+def ranks_that_differ_stay_in_step():
+    class Impatient(Callbacks):
+        def on_step_end(self, solver, x):
+            self.stop = solver.iiter == 3
+
+    def clip(x):
+        np.clip(x, -0.5, None, out=x)
+
+    P = (1 + 1e-7 * RANK) * restarts.FACTOR
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cls_irls, "free_memory", lambda: RANK * 2**30)
+        expected = WORLD.bcast({name: solve(name, callbacks=[Impatient()]).x for name in SOLVERS})
+        for solver in SOLVERS:
+            result = solve_shared(solver, P=P, callbacks=[Impatient()] if RANK == 1 else None)
+            agree(result.x, expected[solver])
+    clipped = solve_shared("pcgls", callback=clip if RANK == 2 else None)
+    agree(clipped.x, solve("pcgls", callback=clip).x)
+
+
+def errors_reach_every_rank():
+    broken = stack()
+    if RANK == 1:
+        broken.ops[0]._rmatvec = lambda _: 1 / 0
+    for solver in SOLVERS:
+        with pytest.raises((ZeroDivisionError, RuntimeError), match="division by zero"):
+            solve_shared(solver, F=broken)
+        with pytest.raises(ValueError, match="`d` holds NaN"):
+            solve_shared(solver, d=DATA[ROWS] * (np.nan if RANK == 2 else 1))
+        with pytest.raises(ValueError, match="its own shots only"):
+            solve_shared(solver, d=DATA)
+        with pytest.raises(FileNotFoundError, match="needs the folder"):
+            solve_shared(solver, checkpoint=FOLDER / "missing" / "run.npz")
+    with pytest.raises((ZeroDivisionError, RuntimeError), match="division by zero"):
+        psi.Normal(broken) @ restarts.START
+    with pytest.raises(ValueError, match="whole model on one grid"):
+        psi.Normal(MPIVStack([pylops.Identity((4, 6) if RANK else (6, 4))]))
+    with pytest.raises(ValueError, match="no rank has any shots"):
+        psi.Normal(stack(MATRIX[:0]))
+
+
+def recipes_refuse_a_stack():
+    F, survey = stack(), small_survey()
+    recipes = [psi.edge_preserving_inversion, psi.tradeoff, psi.estimate_noise]
+    calls = [partial(recipe, F, DATA[ROWS]) for recipe in recipes]
+    calls += [partial(psi.generalized_inversion, F, DATA[ROWS], niter=1)]
+    calls += [partial(psi.joint_inversion, lambda _: F, survey, noise(survey.shape))]
+    calls += [partial(psi.preconditioner, F), partial(psi.Normal, 2 * F)]
+    calls += [partial(psi.pcgls, restarts.operator(), DistributedArray.to_dist(DATA), niter=1)]
+    for call in calls:
+        with pytest.raises(TypeError, match="`pcgls`, `irls` and `Normal` take an MPIVStack"):
+            call()
+
+
+def the_machine_is_shared():
+    if RANK == 1:  # asking must not need the others
+        _resources.usable_cores(), _resources.free_memory()
+    cores = WORLD.allreduce(_resources.usable_cores())
+    assert cores <= max(WORLD.size, os.cpu_count())
+    blas = [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
+    assert max(blas) <= _resources.usable_cores()
+
+
+def checkpoints_belong_to_one_split():
+    path = FOLDER / "split.npz"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pcgls_restart, "_LARGEST_RESIDUALS", 0)
+        solve_shared("pcgls", niter=4, checkpoint=path)
+    with pytest.raises(ValueError, match="`d` differs"):
+        solve_shared("pcgls", d=DATA[ROWS] + (RANK == 2), checkpoint=path)
+    with pytest.raises(ValueError, match="written by 3 rank"):
+        solve("pcgls", checkpoint=path)
+    agree(solve_shared("pcgls", checkpoint=path).x, solve("pcgls").x)
+
+
+def die_while_writing():
+    """Leaves irls inside a pass, and pcgls between a part and its commit."""
+    F = stack()
+    adjoint = F.ops[0]._rmatvec
+    F.ops[0]._rmatvec = lambda y: 1 / 0 if F.ops[0].rmatvec_count == 9 else adjoint(y)
+    with pytest.raises(ZeroDivisionError):
+        solve_shared("irls", F=F, checkpoint=FOLDER / "irls.npz")
+    sync = os.fsync
+
+    def fatal(file):
+        if (FOLDER / "pcgls.npz.parts" / "4.npz").exists():
+            os.kill(os.getpid(), signal.SIGKILL)
+        sync(file)
+
+    os.fsync = fatal
+    solve_shared("pcgls", checkpoint=FOLDER / "pcgls.npz")
+
+
+def killed_runs_resume():
+    for solver, done in (("pcgls", 4), ("irls", 9)):
+        rest, whole = stack(), stack()
+        result = solve_shared(solver, F=rest, checkpoint=FOLDER / f"{solver}.npz")
+        assert identical(result, solve_shared(solver, F=whole))
+        assert done + rest.ops[0].rmatvec_count == whole.ops[0].rmatvec_count
+
+
+FIRST = [
+    ten_shots_on_three_ranks,
+    two_shots_on_three_ranks,
+    three_shots_on_two_ranks_and_on_one,
+    solvers_with_every_option,
+    several_operators_on_a_rank_or_none,
+    images_in_every_form,
+    ranks_that_differ_stay_in_step,
+    errors_reach_every_rank,
+    recipes_refuse_a_stack,
+    the_machine_is_shared,
+    checkpoints_belong_to_one_split,
+]
