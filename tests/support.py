@@ -32,6 +32,11 @@ def script_environment():
     return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
 
 
+def dense(operator):
+    """The matrix, in float64 whatever the operator's `dtype` says."""
+    return np.column_stack([operator.matvec(unit) for unit in np.eye(operator.shape[1])])
+
+
 def line(x, depth):
     return np.stack([np.asarray(x, float), np.full(len(x), depth)])
 
