@@ -117,7 +117,7 @@ class Survey:
         """Distance in m from source to receiver, for each trace: of shape ``shape[:-1]``."""
         shots = zip(self.sources.T, self.receivers, strict=True)
         distances = [np.linalg.norm(spread.T - source, axis=1) for source, spread in shots]
-        return np.concatenate(distances).reshape(self.shape[:-1])
+        return np.concatenate([[], *distances]).reshape(self.shape[:-1])
 
     def gathers(self, data: ArrayLike) -> list[NDArray]:
         """Split data into one ``(nr, nt)`` view for each shot.

@@ -47,6 +47,7 @@ def test_a_slice_may_select_no_shots(changes):
     none = survey[2::3]
     assert (len(none), none.shape, none[:].shape) == (0, *[np.empty(survey.shape)[:0].shape] * 2)
     assert none.gathers(np.empty(none.shape)) == []
+    assert none.offsets.shape == none.shape[:-1]
 
 
 def test_nested_lists_are_one_spread_and_a_3d_array_is_one_each():
