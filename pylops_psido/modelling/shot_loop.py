@@ -49,7 +49,7 @@ class ShotLoop:
         self._kept: dict[int, Shot] = {}
         self._busy = threading.Lock()
         # A given budget is checked at once. The default is a share of what is free at first use.
-        self._plan = self._make_plan() if self._memory else None
+        self._plan = self._make_plan() if self._memory and len(survey) else None
 
     def memory_usage(self) -> MemoryUsage:
         """The budgets that the shots can make use of."""
@@ -82,6 +82,8 @@ class ShotLoop:
         self, task: Task, consume: Callable[[int, NDArray], object], plan: Plan | None = None
     ) -> None:
         """Consume the results in shot order, so that sums do not depend on the workers."""
+        if not len(self._survey):
+            return
         with self._busy:
             if plan is None:
                 plan = self._plan = self._plan or self._make_plan()
