@@ -42,7 +42,7 @@ class Gain(Weights):
             if self.offset_power:
                 far = (survey.offsets / _KILOMETRE) ** self.offset_power
                 weights = far.astype(np.float32)[..., None] * weights
-        if not 0 < weights.max() < np.inf:
+        if len(survey) and not 0 < weights.max() < np.inf:
             raise ValueError(
                 f"with `time_power` {self.time_power:g} and `offset_power` {self.offset_power:g} "
                 "the gain overflows, or is zero for all of this survey"

@@ -92,7 +92,7 @@ class Mute(Weights):
         for gather in survey.gathers(self.weights):
             gather[:] = self._ramp(survey.t - onsets.flat[first : first + len(gather)][:, None])
             first += len(gather)
-        if self.weights.max() < 0.5:
+        if len(survey) and self.weights.max() < 0.5:
             warn(
                 f"the mute removes most or all of the data, which end at {survey.t[-1]:g} s; "
                 + units
@@ -107,7 +107,7 @@ class Mute(Weights):
 def _per_trace(survey: Survey, times: Any) -> NDArray:
     counts = [spread.shape[1] for spread in survey.receivers]
     if isinstance(times, list | tuple) and [np.size(shot) for shot in times] == counts:
-        times = np.concatenate([np.ravel(shot) for shot in times])
+        times = np.concatenate([[], *map(np.ravel, times)])
     picks = finite_array("times", times)
     if picks.shape not in (survey.shape[:-1], (sum(counts),)):
         raise ValueError(

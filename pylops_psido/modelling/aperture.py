@@ -40,7 +40,12 @@ def check_aperture(aperture: float | None) -> float | None:
 
 
 def windows(medium: Medium, survey: Survey, aperture: float | None) -> list[Window]:
-    """For each shot, all depths below its stations and `aperture` metres around them."""
+    """For each shot, all depths below its stations and `aperture` metres around them.
+
+    A survey without shots gets one window of one column, so that its physics takes no room.
+    """
+    if not len(survey):
+        return [Window((0,) * medium.ndim, (1,) * (medium.ndim - 1) + medium.shape[-1:])]
     if aperture is None:
         return [Window((0,) * medium.ndim, medium.shape)] * len(survey)
     if 0 < aperture < min(medium.spacing):

@@ -21,7 +21,7 @@ _SLACK = 1e-3
 def check_compatible(medium: Medium, survey: Survey, space_order: int, free_surface: bool) -> None:
     """Raise if the survey cannot be simulated, and warn if the grid does not suit the stencil."""
     check_geometry(medium, survey)
-    if free_surface:
+    if free_surface and len(survey):
         _check_submerged(medium, survey)
     _check_sampling(medium, survey, space_order)
 

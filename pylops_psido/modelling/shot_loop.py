@@ -43,7 +43,7 @@ class ShotLoop:
         self._physics_in, self._windows, self._survey = physics_in, windows, survey
         self._cores = worker_count(workers)
         self._memory = None if memory is None else int(non_negative("memory", memory))
-        #: That of the first shot. Other windows' are built when needed, as all would not fit.
+        #: That of the first window. The others' are built when needed, as all would not fit.
         self.physics = physics_in(windows[0])
         self._clocks, self._demands = self._prepare()
         self._kept: dict[int, Shot] = {}
@@ -53,11 +53,12 @@ class ShotLoop:
 
     def memory_usage(self) -> MemoryUsage:
         """The budgets that the shots can make use of."""
-        return usage(self._demands, self._cores)
+        return usage(self._demands, self._cores) if self._demands else MemoryUsage(0, 0, 0)
 
     def simulate(self) -> NDArray:
         """The data in the medium itself, which need no snapshots."""
-        fitting = self._budget() // max(each.working + each.medium for each in self._demands)
+        largest = max((each.working + each.medium for each in self._demands), default=1)
+        fitting = self._budget() // largest
         plan = Plan(lanes=max(1, min(self._cores, len(self._survey), fitting)), kept=0, segment=1)
         return self.collect(lambda _, shot: shot.simulate(), plan)
 
@@ -136,7 +137,7 @@ class ShotLoop:
 
         clocks, demands = [], []
         with _single_threaded_blas():
-            for index, window in enumerate(self._windows):
+            for index, window in enumerate(self._windows[: len(survey)]):
                 physics = physics_in(window)
                 clocks.append(clock(index if survey.wavelet.ndim == 2 else 0, physics.step))
                 traces = survey.receivers[index].shape[1]

@@ -83,11 +83,6 @@ class Recording:
                 f"If they are not at the standard bytes, pass `headers={{{name!r}: ...}}` in place "
                 f"of {FIELDS[name].byte}; otherwise give the positions to `Survey` yourself"
             )
-        if not len(self):
-            raise ValueError(
-                f"`shots` selected none of the file's {self.total_shots} shots, and a survey needs "
-                "one; test `len(recording)` first"
-            )
         nt = self.data.shape[-1]
         return Survey(self.sources, self.receivers, self.dt, nt, wavelet, wavcenter, self.t0)
 

@@ -232,8 +232,9 @@ def test_ranks_share_out_the_shots(make, size):
 def test_empty_and_wrong_selections(make):
     path = make(DATA, **LINE)
     assert psi.read_segy(path, shots=[False, True, True]).records.tolist() == [12, 13]
-    with pytest.raises(ValueError, match="selected none of the file's 3 shots"):
-        psi.read_segy(path, shots=[]).survey(**pulse(12))
+    none = psi.read_segy(path, shots=[])
+    mute = psi.Mute(none.survey(**pulse(12)), 1500.0)
+    assert (mute @ none.data).shape == none.data.shape == (0, 7)
     with pytest.raises(IndexError, match="3 shots, not by record number"):
         psi.read_segy(path, shots=11)
 
