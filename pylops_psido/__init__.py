@@ -39,7 +39,7 @@ from .inversion import (
     joint_inversion,
     reflectivity,
 )
-from .modelling import AcousticBorn, RayBorn, simulate, source_operator
+from .modelling import AcousticBorn, ElasticBorn, RayBorn, simulate, source_operator
 from .psido import PsiDO
 from .regularization import Covariance
 from .solvers import (
@@ -65,6 +65,7 @@ __all__ = [
     "BandPass",
     "Blocky",
     "Covariance",
+    "ElasticBorn",
     "Estimate",
     "Gain",
     "Grid",

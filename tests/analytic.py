@@ -1,4 +1,4 @@
-"""Closed-form responses of a homogeneous fluid: Hankel functions in 2D, spherical waves in 3D."""
+"""Closed-form responses of homogeneous media: Hankel functions in 2D, spherical waves in 3D."""
 
 import numpy as np
 from scipy.special import hankel2
@@ -44,3 +44,42 @@ def point_scatterer(survey, vp, rho, position, area, dvp, drho, shot=0):
         return rho * area * k**2 / 16 * ((2 * dvp + drho) * monopole - drho * dipole)
 
     return _synthesize(survey, shot, transfer)
+
+
+def force_in_a_solid(survey, vp, vs, rho, push, sense):
+    """The particle velocity along the axis `sense`, for a force along the axis `push`."""
+    arms = survey.receivers[0] - survey.sources[:, :1]
+    distance = np.linalg.norm(arms, axis=0)[:, None]
+    radial = (arms[push] * arms[sense])[:, None] / distance**2
+    transverse = (push == sense) - radial
+
+    def scalar(k):
+        """The Helmholtz Green's function, and its derivative over the distance."""
+        if survey.ndim == 2:
+            return -0.25j * hankel2(0, k * distance), 0.25j * k * hankel2(
+                1, k * distance
+            ) / distance
+        green = np.exp(-1j * k * distance) / (4 * np.pi * distance)
+        return green, -green * (1j * k + 1 / distance) / distance
+
+    def transfer(omega):
+        (p, p_slope), (s, s_slope) = scalar(omega / vp), scalar(omega / vs)
+        near = (s_slope - p_slope) / omega**2 * (transverse - (survey.ndim - 1) * radial)
+        return 1j * omega / rho * (radial * p / vp**2 + transverse * s / vs**2 + near)
+
+    return _synthesize(survey, 0, transfer)
+
+
+def aki_richards(angles, ratio):
+    """P-P reflection coefficients for unit relative jumps of vp, vs and rho; `ratio` is vs / vp."""
+    shear = 4 * (ratio * np.sin(angles)) ** 2
+    return {"vp": 0.5 / np.cos(angles) ** 2, "vs": -shear, "rho": (1 - shear) / 2}
+
+
+def sea_floor(angles, water, rock):
+    """The reflection coefficient below the critical angle, from (vp, rho) and (vp, vs, rho)."""
+    sines = np.multiply.outer(rock[:2], np.sin(angles) / water[0])
+    p, s = np.array(rock[:2])[:, None] * rock[2] / np.sqrt(1 - sines**2)
+    converted = np.sin(2 * np.arcsin(sines[1])) ** 2
+    below, above = p * (1 - converted) + s * converted, np.prod(water) / np.cos(angles)
+    return (below - above) / (below + above)

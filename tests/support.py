@@ -83,6 +83,13 @@ def rough_cube():
     return psi.Medium(vp, (10.0, 9.0, 11.0), rho=rho), survey
 
 
+def with_rock(medium, water=5):
+    """The same medium with an unrelated vs in each cell, below some rows of water."""
+    vs = medium.vp * np.random.default_rng(3).uniform(0.5, 0.62, medium.shape)
+    vs[..., :water] = 0
+    return psi.Medium(medium.vp, medium.spacing, rho=medium.rho, vs=vs)
+
+
 def fading(x, k):
     """A symbol whose square is thirty times weaker at depth, and nine times for steep dips."""
     return np.exp(-1.7 * x[-1] / x[-1].max()) * (0.5 + k[-1] ** 2)

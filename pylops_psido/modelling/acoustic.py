@@ -8,19 +8,22 @@ from scipy.ndimage import correlate1d
 from ..acquisition import Medium
 from . import pml
 from .acoustic_equations import BULK, DENSITY, POTENTIAL, Variant, equations
-from .clock import round_down
+from .acoustic_layer import FLUX_HALO, filter_centres
+from .clock import Orders, stable_step
 from .domain import Domain
 from .kernel import Kernel, aligned, aligned_zeros, compiled
 from .parameters import BULK_SENSITIVITY, density
-from .stations import WIDTH, Footprints
+from .stations import WIDTH, Footprints, Stations
 from .stencil import second_difference, squared_wavenumber
 from .symbols import Symbols
 
-_SAFETY = 0.99
+_MEMORIES = "inner_memory", "outer_memory"
 
 
 class Acoustic:
     """The `Physics` of a fluid. The frame continues the edges of `surroundings`."""
+
+    orders = Orders()
 
     def __init__(
         self,
@@ -44,7 +47,7 @@ class Acoustic:
         if has_potential:
             _require_stable_density(beta, order)
         stiffest = squared_wavenumber(order, np.pi) * np.sum(domain.spacing**-2.0)
-        self.step = round_down(_SAFETY * 2 / np.sqrt(np.max(vp**2 * (stiffest + potential))))
+        self.step = stable_step(np.max(vp**2 * (stiffest + potential)))
 
         self._beta, self._potential = beta.astype(dtype), aligned(potential, dtype)
         self._gain = aligned((vp * self.step) ** 2, dtype)
@@ -66,24 +69,25 @@ class Acoustic:
             **Symbols.bounds(domain.first, domain.last),
             **Symbols.place("model", domain.box()),
             **Symbols.place("box", box),
-            **pml.coefficients(domain, vp, self.step, order, dtype),
+            **pml.coefficients(domain, vp, self.step, filter_centres(order), dtype),
         }
-        self.state_shapes = {"u": (2, *domain.shape), **pml.state_shapes(domain)}
+        self.state_shapes = {"u": (2, *domain.shape), **pml.shapes(domain, _MEMORIES)}
+        self.scratch_shapes = pml.shapes(domain, ["flux"], FLUX_HALO)
         if self._scatters_density:
-            self.state_shapes["product"] = domain.shape
+            self.scratch_shapes["product"] = domain.shape
         self.snapshot_shape: tuple[int, ...] = (len(parameters), *vp[box].shape)
         self.contrast_shape: tuple[int, ...] = (3 if self._scatters_density else 1, *domain.shape)
 
     def kernel(self) -> Kernel:
         return compiled(equations, self._variant)
 
-    def sources(self, coordinates: NDArray) -> Footprints:
+    def sources(self, coordinates: NDArray) -> Stations:
         cell_volume = float(np.prod(self.domain.spacing))
-        return Footprints.at(self.domain, coordinates, self._from_source / cell_volume)
+        return Stations(u=Footprints.at(self.domain, coordinates, self._from_source / cell_volume))
 
-    def receivers(self, coordinates: NDArray, reverse: bool = False) -> Footprints:
+    def receivers(self, coordinates: NDArray, reverse: bool = False) -> Stations:
         scale = self._from_source if reverse else self._to_pressure
-        return Footprints.at(self.domain, coordinates, scale)
+        return Stations(u=Footprints.at(self.domain, coordinates, scale))
 
     def to_contrasts(self, model: NDArray) -> NDArray:
         inside = self.domain.box()

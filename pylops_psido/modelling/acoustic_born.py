@@ -6,6 +6,7 @@ from numpy.typing import DTypeLike
 
 from ..acquisition import Medium, Survey
 from .acoustic import Acoustic
+from .compatibility import check_acoustic
 from .parameters import check_parameters
 from .wave_born import WaveBorn
 
@@ -102,6 +103,9 @@ class AcousticBorn(WaveBorn):
             workers=workers,
             dtype=dtype,
         )
+
+    def _check(self, medium: Medium, survey: Survey) -> None:
+        check_acoustic(medium, survey, self.space_order, self.free_surface)
 
     def _physics(self) -> Callable[[Medium], Acoustic]:
         options = self.parameters, self.space_order, self.dtype, self.free_surface

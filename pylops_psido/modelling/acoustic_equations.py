@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 from devito import Eq
 
-from . import pml, stations, surface
+from . import acoustic_layer, stations, surface
 from .stencil import curvature
+from .sweeps import sweep
 from .symbols import Symbols
 
 #: Rows of ``snapshots``: the second difference of u in time, and u.
@@ -50,7 +51,6 @@ class _Acoustic:
         self.u = s.wavefield("u")
         self.gain = s.array("gain", s.point)  # (v Δt)²
         self.scales = [s.constant(f"scale{axis}") for axis in range(variant.ndim)]  # 1 / h²
-        self.snapshots = s.array("snapshots", ["slot", "field", *s.point])
         self.contrasts = s.array("contrasts", ["row", *s.point])
         self.images = s.array("images", ["row", *s.point])
 
@@ -64,11 +64,11 @@ class _Acoustic:
         return [
             *save_before,
             self.leapfrog(),
-            *pml.equations(
+            *acoustic_layer.equations(
                 s, u, self.gain, self.scales, self.variant.order, self.variant.free_surface
             ),
-            *stations.emit(s, u),
-            *stations.record(s, u),
+            *stations.emit(s, "u", lambda cell: [(self.ahead(cell), 1)]),
+            *stations.record(s, "u", self.current),
             *save_after,
             *scattering,
             *self.mirror("u", self.ahead),
@@ -85,20 +85,20 @@ class _Acoustic:
 
     def save(self) -> tuple[list[Any], list[Any]]:
         """The parts of a snapshot to take before and after the leapfrog step."""
-        at, stored, assign = self.sweep("save", "box", "before")
+        at, stored, assign = sweep(self.s, "save", "box", "before")
         before = [assign(stored(ACCELERATION, at), self.ahead(at) - 2 * self.current(at))]
         if self.variant.scatters_density:
             before.append(assign(stored(PRESSURE, at), self.current(at)))
-        at, stored, assign = self.sweep("save", "box", "after")
+        at, stored, assign = sweep(self.s, "save", "box", "after")
         return before, [assign(stored(ACCELERATION, at), stored(ACCELERATION, at) + self.ahead(at))]
 
     def bulk_modulus(self) -> tuple[list[Any], list[Any]]:
         """The source κ u_tt / v², and its imaging condition but for the factor 1 / gain."""
-        at, stored, assign = self.sweep("scatter", "model")
+        at, stored, assign = sweep(self.s, "scatter", "model")
         source = self.contrasts[BULK, *at] * stored(ACCELERATION, at)
         scattering = assign(self.ahead(at), self.ahead(at) + source)
 
-        at, stored, assign = self.sweep("image", "model")
+        at, stored, assign = sweep(self.s, "image", "model")
         image = self.images[BULK, *at]
         return [scattering], [assign(image, image + self.current(at) * stored(ACCELERATION, at))]
 
@@ -106,7 +106,7 @@ class _Acoustic:
         """The source γ u − (r Δu + Δ(r u)) / 2, and its imaging conditions."""
         product = self.s.array("product", self.s.point)
 
-        at, stored, assign = self.sweep("scatter", "model")
+        at, stored, assign = sweep(self.s, "scatter", "model")
         half_r = self.contrasts[DENSITY, *at]
         bent = self.laplacian(lambda near: stored(PRESSURE, near), at)
         scattering = [
@@ -114,41 +114,26 @@ class _Acoustic:
             assign(product[at], half_r * stored(PRESSURE, at)),
             *self.mirror("product", lambda near: product[near], self.s.schedule("scatter")[0]),
         ]
-        at, stored, assign = self.sweep("scatter", "box")
+        at, stored, assign = sweep(self.s, "scatter", "box")
         source = self.contrasts[POTENTIAL, *at] * stored(PRESSURE, at)
         source -= self.laplacian(lambda near: product[near], at)
         scattering.append(assign(self.ahead(at), self.ahead(at) + self.gain[at] * source))
 
-        at, stored, assign = self.sweep("image", "model")
+        at, stored, assign = sweep(self.s, "image", "model")
         image = self.images[DENSITY, *at]
         pairs = self.current(at) * self.laplacian(lambda near: stored(PRESSURE, near), at)
         pairs += stored(PRESSURE, at) * self.laplacian(self.current, at)
         imaging = [assign(image, image - pairs)]
-        at, stored, assign = self.sweep("image", "box")
+        at, stored, assign = sweep(self.s, "image", "box")
         image = self.images[POTENTIAL, *at]
         imaging.append(assign(image, image + self.current(at) * stored(PRESSURE, at)))
         return scattering, imaging
-
-    def sweep(self, task: str, region: str, stage: str = "") -> tuple[tuple[Any, ...], Any, Any]:
-        """A loop over `region` at the steps of `task`: its indices, snapshot, and assignment."""
-        s = self.s
-        steps, slot = s.schedule(task)
-        point = s.region(region, loop=f"{task}_{region}{stage}")
-        corner = s.corner("box")
-
-        def stored(field: int, at: Any) -> Any:
-            return self.snapshots[slot, field, *(i - c for i, c in zip(at, corner, strict=True))]
-
-        def assign(target: Any, value: Any) -> Any:
-            return Eq(target, value, implicit_dims=(steps, *point))
-
-        return point, stored, assign
 
     def mirror(self, name: str, field: Any, steps: Any = None) -> list[Any]:
         """Make a field odd about a free surface."""
         if not self.variant.free_surface:
             return []
-        return surface.mirror(self.s, name, field, self.variant.order // 2, -1, steps)
+        return surface.mirror(self.s, name, field, self.variant.order // 2, -1, steps=steps)
 
     def current(self, at: Any) -> Any:
         return self.u[self.s.now, *at]

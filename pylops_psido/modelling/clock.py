@@ -7,6 +7,7 @@ out undoes that map, so the largest stable step adds no dispersion.
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,11 +25,28 @@ _SOFT_STOP, _STOP, _ZERO = 1.5, 1.6, 1.78
 _RINGING = 6.5
 # Samples in one dense block of the banded resampling matrix.
 _BLOCK = 64
+# A shot starts when its wavelet first exceeds this share of its peak.
+_SILENT = 1e-5
 
 
 def round_down(value: float) -> float:
     """Round down to a ladder of 2% rungs, so that nearly equal inputs get the same clock."""
     return 2.0 ** (math.floor(32 * math.log2(value)) / 32)
+
+
+def stable_step(eigenvalue: float) -> float:
+    """The time step for a grid on which ω² is at most `eigenvalue`."""
+    return round_down(0.99 * 2 / math.sqrt(eigenvalue))
+
+
+@dataclass(frozen=True)
+class Orders:
+    """The time derivatives between what users give and get, and what the kernel sees."""
+
+    #: The kernel emits the wavelet integrated twice.
+    integrated: bool = False
+    #: The receivers, in turn, deliver these derivatives of what the kernel records.
+    derivatives: tuple[int, ...] = (0,)
 
 
 @dataclass(frozen=True)
@@ -44,7 +62,14 @@ class _Block:
 
 @functools.lru_cache(maxsize=32)
 def _resampler(
-    t0: float, dt: float, nt: int, step: float, band: float, inward: bool, dtype: np.dtype
+    t0: float,
+    dt: float,
+    nt: int,
+    step: float,
+    band: float,
+    inward: bool,
+    dtype: np.dtype,
+    derivative: int = 0,
 ) -> tuple[_Block, ...]:
     """Rows of the matrix that links samples at t0 + j dt with steps at n step."""
     top = 2 * _inner_frequency(_ZERO * band, step) * np.pi
@@ -62,6 +87,7 @@ def _resampler(
         weight = erfc((outer / (2 * np.pi * band) - _CORNER) / (_BLUR * np.sqrt(2))) / 2
         weight *= top / (np.pi * count) * (dt if inward else step * np.cos(inner * step / 2))
         waves = np.exp(-1j * np.outer(inner, steps * step))
+        weight = weight * (1j * outer) ** derivative
         matrix = ((weight * np.exp(1j * np.outer(times, outer))) @ waves).real
         blocks.append(_Block(slice(start, start + len(times)), int(steps[0]), matrix.astype(dtype)))
     return tuple(blocks)
@@ -85,7 +111,9 @@ class Clock:
         which the resampling removes as long as they lie above its band.
     """
 
-    def __init__(self, survey: Survey, wavelet: NDArray, step: float, dtype: np.dtype) -> None:
+    def __init__(
+        self, survey: Survey, wavelet: NDArray, step: float, dtype: np.dtype, orders: Orders
+    ) -> None:
         # A dead shot has no band of its own.
         live = wavelet if wavelet.any() else survey.wavelet
         highest = top_frequency(live, survey.dt, tail=1e-7)
@@ -100,11 +128,19 @@ class Clock:
         edges = min(highest, _STOP * band), _SOFT_STOP * band
         self.stride = max(1, int(1 / (step * sum(_inner_frequency(f, step) for f in edges))))
 
-        self._blocks = _resampler(survey.t0, survey.dt, survey.nt, step, band, False, dtype)
-        self._first, pulse = _inner_wavelet(survey, wavelet, step, band)
-        self._nt = survey.nt
-        self.nsteps = max(1, self._blocks[-1].end_step - self._first)
-        self.source = np.pad(pulse, (0, self.nsteps))[: self.nsteps]
+        derivatives = (
+            orders.derivatives if len(set(orders.derivatives)) > 1 else orders.derivatives[:1]
+        )
+        axis = survey.t0, survey.dt, survey.nt
+        self._resamplers = [_resampler(*axis, step, band, False, dtype, n) for n in derivatives]
+        start, pulse = _inner_wavelet(survey, wavelet, step, band)
+        onset = int(np.argmax(np.abs(pulse) > _SILENT * np.abs(pulse).max()))
+        self._first, self._nt = start + onset, survey.nt
+        self.nsteps = max(1, self._resamplers[0][-1].end_step - self._first)
+        pulse = np.pad(pulse, (0, self.nsteps))
+        if orders.integrated:  # the exact inverse of the second difference
+            pulse = step**2 * np.append(0, pulse.cumsum().cumsum())
+        self.source = pulse[onset : onset + self.nsteps]
 
     @property
     def nsnapshots(self) -> int:
@@ -114,33 +150,29 @@ class Clock:
     def to_data(self, traces: NDArray) -> NDArray:
         """Resample ``(nsteps, nr)`` traces to an ``(nr, nt)`` gather."""
         gather = np.empty((traces.shape[1], self._nt), traces.dtype)
-        for samples, steps, matrix in self._overlaps():
-            gather[:, samples] = traces[steps].T @ matrix.T
+        for receivers, samples, steps, matrix in self._overlaps():
+            gather[receivers, samples] = traces[steps, receivers].T @ matrix.T
         return gather
 
-    def from_data(self, gather: NDArray) -> NDArray:
-        """The adjoint of `to_data`."""
-        traces = np.zeros((self.nsteps, len(gather)), gather.dtype)
-        for samples, steps, matrix in self._overlaps():
-            traces[steps] += matrix.T @ gather[:, samples].T
-        return traces
+    def add_from_data(self, gather: NDArray, traces: NDArray) -> None:
+        """Add the adjoint of `to_data` to `traces`."""
+        for receivers, samples, steps, matrix in self._overlaps():
+            traces[steps, receivers] += matrix.T @ gather[receivers, samples].T
 
-    def _overlaps(self) -> list[tuple[slice, slice, NDArray]]:
+    def _overlaps(self) -> Iterator[tuple[slice, slice, slice, NDArray]]:
         """The blocks, less their columns before the first step, where the field is zero."""
-        return [
-            (
-                block.samples,
-                slice(max(block.first_step - self._first, 0), max(block.end_step - self._first, 0)),
-                block.matrix[:, max(self._first - block.first_step, 0) :],
-            )
-            for block in self._blocks
-        ]
+        for turn, blocks in enumerate(self._resamplers):
+            receivers = slice(turn, None, len(self._resamplers))
+            for block in blocks:
+                first, end = block.first_step - self._first, block.end_step - self._first
+                steps = slice(max(first, 0), max(end, 0))
+                yield receivers, block.samples, steps, block.matrix[:, max(-first, 0) :]
 
 
 def _inner_wavelet(
     survey: Survey, wavelet: NDArray, step: float, band: float
 ) -> tuple[int, NDArray]:
-    """The step at which the wavelet sets in, counted from time zero, and its values from there."""
+    """A step before the wavelet sets in, counted from time zero, and its values from there."""
     start = -survey.wavcenter * survey.dt
     blocks = _resampler(start, survey.dt, len(wavelet), step, band, True, np.dtype(float))
     first = min(block.first_step for block in blocks)
@@ -149,5 +181,4 @@ def _inner_wavelet(
         pulse[block.first_step - first : block.end_step - first] += (
             wavelet[block.samples] @ block.matrix
         )
-    onset = int(np.argmax(np.abs(pulse) > 1e-5 * np.abs(pulse).max()))
-    return first + onset, pulse[onset:]
+    return first, pulse

@@ -1,11 +1,14 @@
 """Checks that a survey can be simulated in a medium."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.optimize import brentq
 
 from .._checks import warn
 from ..acquisition import Medium, Survey
 from ..acquisition.spectrum import top_frequency
+from .kinds import PRESSURE, Kinds
 from .stencil import squared_wavenumber
 
 # The sampling warning allows this error in phase velocity, for all but 1% of the energy.
@@ -16,14 +19,46 @@ _ABSURD_SAMPLING = 1000
 _CROWD = 16
 # A station this close to an edge, in cells, is on it.
 _SLACK = 1e-3
+# Smoothing leaves a skirt of ever slower S waves around water, which no grid could follow. The
+# warning leaves out cells below this vs / vp, and this slowest share of the others.
+_MUD, _SKIRT = 0.1, 0.1
 
 
-def check_compatible(medium: Medium, survey: Survey, space_order: int, free_surface: bool) -> None:
+def check_acoustic(medium: Medium, survey: Survey, order: int, free_surface: bool) -> None:
     """Raise if the survey cannot be simulated, and warn if the grid does not suit the stencil."""
     check_geometry(medium, survey)
     if free_surface and len(survey):
-        _check_submerged(medium, survey)
-    _check_sampling(medium, survey, space_order)
+        _check_submerged(medium, survey, Kinds())
+    _check_sampling(medium, survey, order, medium.vp.min())
+
+
+def check_elastic(
+    medium: Medium,
+    survey: Survey,
+    order: int,
+    free_surface: bool,
+    source: str,
+    receiver: str | Sequence[str],
+    converted: bool,
+) -> Kinds:
+    """The like of `check_acoustic`. It returns the kinds of station."""
+    check_geometry(medium, survey)
+    if medium.vs is None:
+        raise ValueError("elastic waves need a medium with `vs`; for a fluid, pass vs=0")
+    ratio = medium.vs / medium.vp
+    if ratio.max() >= np.sqrt(0.75):
+        raise ValueError(
+            f"`vs` reaches {ratio.max():.3f} of `vp`, but from 0.866 on the bulk modulus is not "
+            "positive; check that both were smoothed alike"
+        )
+    kinds = Kinds.named(source, receiver, survey)
+    if free_surface and len(survey):
+        _check_submerged(medium, survey, kinds)
+    slowest = medium.vp.min()
+    if converted and (solid := medium.vs[ratio > _MUD]).size:
+        slowest = min(slowest, np.quantile(solid, _SKIRT))
+    _check_sampling(medium, survey, order, slowest)
+    return kinds
 
 
 def check_geometry(medium: Medium, survey: Survey) -> None:
@@ -48,7 +83,7 @@ def check_geometry(medium: Medium, survey: Survey) -> None:
 
 def check_ray_sampling(medium: Medium, survey: Survey) -> None:
     """Warn if the cells are so far apart that they scatter like a grating."""
-    frequency, wavelength = _shortest_wave(medium, survey)
+    frequency, wavelength = _shortest_wave(medium, survey, medium.vp.min())
     if max(medium.spacing) > wavelength / 2:
         warn(
             f"the grid has under 2 cells per wavelength at {frequency:.3g} Hz, so a smooth layer "
@@ -56,10 +91,10 @@ def check_ray_sampling(medium: Medium, survey: Survey) -> None:
         )
 
 
-def _shortest_wave(medium: Medium, survey: Survey) -> tuple[float, float]:
+def _shortest_wave(medium: Medium, survey: Survey, velocity: float) -> tuple[float, float]:
     """Its frequency and length. Warns if that spans an absurd number of cells."""
     frequency = top_frequency(survey.wavelet, survey.dt, _ENERGY_TAIL)
-    wavelength = medium.vp.min() / frequency
+    wavelength = velocity / frequency
     if (cells := wavelength / max(medium.spacing)) > _ABSURD_SAMPLING:
         warn(f"the grid has {cells:.0f} cells per wavelength; `spacing` may be in km, not m")
     return frequency, wavelength
@@ -79,10 +114,14 @@ def _check_inside(name: str, stations: np.ndarray, medium: Medium) -> None:
             )
 
 
-def _check_submerged(medium: Medium, survey: Survey) -> None:
-    top = medium.origin[-1]
-    for name, stations in (("sources", survey.sources), ("receivers", np.hstack(survey.receivers))):
-        if count := np.count_nonzero(stations[-1] - top < _SLACK * medium.spacing[-1]):
+def _check_submerged(medium: Medium, survey: Survey, kinds: Kinds) -> None:
+    top, receivers = medium.origin[-1], np.hstack(survey.receivers)
+    for name, stations, kind in (
+        ("sources", survey.sources, kinds.source),
+        ("receivers", receivers, kinds.of_receivers(receivers.shape[1])),
+    ):
+        on_top = stations[-1] - top < _SLACK * medium.spacing[-1]
+        if count := np.count_nonzero(on_top & (kind == PRESSURE)):
             raise ValueError(
                 f"{count} of the `{name}` lie on the free surface, at depth {top:g} m. The "
                 "pressure there is always zero, since the ghost cancels the wave, so they would "
@@ -90,8 +129,8 @@ def _check_submerged(medium: Medium, survey: Survey) -> None:
             )
 
 
-def _check_sampling(medium: Medium, survey: Survey, order: int) -> None:
-    frequency, wavelength = _shortest_wave(medium, survey)
+def _check_sampling(medium: Medium, survey: Survey, order: int, velocity: float) -> None:
+    frequency, wavelength = _shortest_wave(medium, survey, velocity)
     cells = wavelength / max(medium.spacing)
     phase = brentq(
         lambda kh: 1 - np.sqrt(squared_wavenumber(order, kh)) / kh - _PHASE_ERROR, 0.01, np.pi
@@ -100,6 +139,6 @@ def _check_sampling(medium: Medium, survey: Survey, order: int) -> None:
     if cells < needed:
         warn(
             f"the grid has {cells:.1f} cells per wavelength at {frequency:.3g} Hz and "
-            f"{medium.vp.min():g} m/s, but space_order={order} needs {needed:.1f}, so waves will "
+            f"{velocity:.5g} m/s, but space_order={order} needs {needed:.1f}, so waves will "
             f"disperse; a `spacing` of {0.99 * wavelength / needed:.3g} m or less would do"
         )

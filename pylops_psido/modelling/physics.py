@@ -5,9 +5,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from .clock import Orders
 from .domain import Domain
 from .kernel import Kernel, Values
-from .stations import Footprints
+from .stations import Stations
 
 
 class Physics(Protocol):
@@ -23,10 +24,13 @@ class Physics(Protocol):
     dtype: np.dtype
     #: The time step in s.
     step: float
+    orders: Orders
     #: What the kernel needs to know of the medium.
     coefficients: Values
     #: The arrays that make up a wavefield.
     state_shapes: dict[str, tuple[int, ...]]
+    #: Those that a step writes before it reads them, and that a checkpoint can do without.
+    scratch_shapes: dict[str, tuple[int, ...]]
     snapshot_shape: tuple[int, ...]
     #: The shape of both ``contrasts`` and ``images``.
     contrast_shape: tuple[int, ...]
@@ -38,10 +42,10 @@ class Physics(Protocol):
     def kernel(self) -> Kernel:
         """The compiled time loop."""
 
-    def sources(self, coordinates: NDArray) -> Footprints:
+    def sources(self, coordinates: NDArray) -> Stations:
         """Stations that emit a wavelet."""
 
-    def receivers(self, coordinates: NDArray, reverse: bool = False) -> Footprints:
+    def receivers(self, coordinates: NDArray, reverse: bool = False) -> Stations:
         """Stations that record data or, in `reverse`, emit them as the adjoint source."""
 
     def to_contrasts(self, model: NDArray) -> NDArray:

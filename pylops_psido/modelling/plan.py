@@ -1,10 +1,23 @@
 """How to spend cores and memory on the shots."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
+
+from . import binomial
+
+# A smaller budget is refused: it would save little more, and each repeat costs a propagation.
+_MOST_REPEATS = 3
+
+
+class Storage(NamedTuple):
+    """How a running shot holds its background."""
+
+    segment: int  # snapshots at a time
+    checkpoints: int
 
 
 @dataclass(frozen=True)
@@ -13,7 +26,7 @@ class Demand:
 
     snapshots: int  # their count
     snapshot: int
-    state: int  # one wavefield, which is also the size of a checkpoint
+    state: int  # a checkpoint
     working: int  # all else that it holds while it runs
     medium: int = 0  # coefficients that it shares with no other shot
 
@@ -22,11 +35,22 @@ class Demand:
         """What it holds between applications, if it is kept."""
         return self.snapshots * self.snapshot + self.medium
 
-    def running(self, segment: int) -> int:
-        """What it holds at most, with `segment` snapshots at a time."""
-        checkpoints = math.ceil(self.snapshots / segment) - 1
-        stored = min(segment, self.snapshots) * self.snapshot + checkpoints * self.state
-        return self.working + self.medium + stored
+    def running(self, segment: int, checkpoints: int) -> int:
+        """What it holds at most."""
+        return self.working + self.medium + segment * self.snapshot + checkpoints * self.state
+
+    def segments(self, segment: int) -> int:
+        """How many segments of this length make up the run."""
+        return math.ceil(self.snapshots / segment)
+
+    def least(self, repeats: int) -> int:
+        """The least that it can run in, if no step is computed again over `repeats` times."""
+        if not repeats:
+            return self.running(self.snapshots, 0)
+        return min(
+            self.running(n, binomial.fewest_checkpoints(self.segments(n), repeats))
+            for n in range(1, self.snapshots + 1)
+        )
 
 
 class MemoryUsage(NamedTuple):
@@ -46,14 +70,14 @@ class Plan:
 
     lanes: int  # shots that run side by side, sharing the cores
     kept: int  # the first `kept` shots keep their snapshots between applications
-    segment: int  # snapshots that a shot holds at once
+    share: int  # bytes for each running shot
 
 
 def usage(demands: Sequence[Demand], cores: int) -> MemoryUsage:
     """The budgets at which `make_plan` changes its mind."""
-    lanes, costs = min(cores, len(demands)), _lane_bytes(demands)
+    lanes = min(cores, len(demands))
     kept = sum(each.background for each in demands) + lanes * max(each.working for each in demands)
-    return MemoryUsage(min(costs.values()), min(lanes * costs[max(costs)], kept), kept)
+    return MemoryUsage(_least(demands, _MOST_REPEATS), min(lanes * _least(demands, 0), kept), kept)
 
 
 def make_plan(demands: Sequence[Demand], cores: int, budget: int, keep: bool = True) -> Plan:
@@ -62,25 +86,39 @@ def make_plan(demands: Sequence[Demand], cores: int, budget: int, keep: bool = T
     In order of preference: keep every background; keep some and recompute the others;
     run fewer shots at once, on more threads each; recompute in segments from checkpoints.
     """
-    lanes, costs, needs = min(cores, len(demands)), _lane_bytes(demands), usage(demands, cores)
-    longest = max(costs)
+    lanes, needs, whole = min(cores, len(demands)), usage(demands, cores), _least(demands, 0)
     if keep and needs.kept <= budget:
-        return Plan(lanes, len(demands), longest)
+        return Plan(lanes, len(demands), whole)
     if needs.least > budget:
         raise MemoryError(
             f"one shot needs at least {needs.least} bytes ({needs.least / 1e6:.3g} MB) for its "
             f"wavefields, but `memory` allows {budget} bytes; raise `memory`, narrow the "
             "`aperture`, or use a coarser model"
         )
-    lanes = min(lanes, budget // costs[longest] or budget // needs.least)
-    segment = max(n for n, cost in costs.items() if lanes * cost <= budget)
-    spare = budget - lanes * costs[segment] if keep and segment == longest else 0
+    fitting = (budget // _least(demands, repeats) for repeats in range(_MOST_REPEATS + 1))
+    lanes = min(lanes, next(filter(None, fitting)))
+    if whole > budget:
+        return Plan(lanes, 0, budget // lanes)
+    spare = budget - lanes * whole if keep else 0
     totals = accumulate(each.background for each in demands)
-    return Plan(lanes, sum(total <= spare for total in totals), segment)
+    return Plan(lanes, sum(total <= spare for total in totals), whole)
 
 
-def _lane_bytes(demands: Sequence[Demand]) -> dict[int, int]:
-    """What the hungriest shot holds, for every length of segment."""
-    distinct = set(demands)
-    segments = range(1, max(each.snapshots for each in distinct) + 1)
-    return {n: max(each.running(n) for each in distinct) for n in segments}
+@functools.lru_cache(maxsize=64)
+def storage(demand: Demand, share: int) -> Storage:
+    """The way to hold a background in `share` bytes that recomputes least."""
+    options = [
+        Storage(n, min(room // demand.state, max(demand.segments(n) - 2, 0)))
+        for n in range(demand.snapshots, 0, -1)
+        if (room := share - demand.running(n, 0)) >= 0
+    ]
+
+    def propagations(way: Storage) -> float:
+        segments = demand.segments(way.segment)
+        return binomial.work(segments, way.checkpoints) / segments
+
+    return min(options, key=propagations)
+
+
+def _least(demands: Sequence[Demand], repeats: int) -> int:
+    return max(each.least(repeats) for each in set(demands))

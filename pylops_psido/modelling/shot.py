@@ -1,23 +1,27 @@
 """The propagations of one shot, for any physics."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import binomial
 from .aperture import Window
 from .clock import Clock
 from .kernel import Values, aligned, aligned_zeros
 from .physics import Physics
-from .plan import Demand
-from .stations import Footprints
+from .plan import Demand, Storage
+
+# Bytes for the small arrays and Python's own objects.
+_OVERHEAD = 2**16
 
 
 class Shot:
     """One source and its receivers. It holds the background field for as long as it lives.
 
-    The background is stored `segment` snapshots at a time. If that is not all of them, earlier
-    segments are recomputed from checkpoints.
+    The background is stored one segment of snapshots at a time. If that is not all of them,
+    earlier segments are recomputed from checkpoints.
     """
 
     def __init__(
@@ -28,32 +32,36 @@ class Shot:
         source: NDArray,
         receivers: NDArray,
         threads: int,
-        segment: int | None = None,
+        storage: Storage,
     ) -> None:
         self._physics, self._clock, self._threads = physics, clock, threads
         self._window, self._source, self._receivers = window, source, receivers
-        self._segment = min(segment or clock.nsnapshots, clock.nsnapshots)
-        self._nsegments = math.ceil(clock.nsnapshots / self._segment)
+        self._storage = storage
+        self._nsegments = math.ceil(clock.nsnapshots / storage.segment)
 
         snapshot, remainder = np.divmod(np.arange(clock.nsteps), clock.stride)
-        self._slots = aligned(np.where(remainder == 0, snapshot % self._segment, -1), np.int32)
+        self._slots = aligned(np.where(remainder == 0, snapshot % storage.segment, -1), np.int32)
         self._snapshots = self._zeros(0, *physics.snapshot_shape)
         self._held: int | None = None
-        self._checkpoints: list[Values] = []  # the state at the end of each segment
+        self._checkpoints: dict[int, Values] = {}  # the state at the start of some segments
+        self._idle = self._no_task()
 
     @staticmethod
     def demand(physics: Physics, clock: Clock, traces: int, nt: int, shared: bool) -> Demand:
         """The memory that a shot will need. `shared` physics is not its own."""
         itemsize = physics.dtype.itemsize
-        state = itemsize * sum(map(math.prod, physics.state_shapes.values()))
-        stations = traces * (clock.nsteps + nt + physics.station_size)
-        contrasts = math.prod(physics.contrast_shape)
+        state, scratch = (
+            sum(map(math.prod, shapes.values()))
+            for shapes in (physics.state_shapes, physics.scratch_shapes)
+        )
+        results = traces * (nt + physics.station_size) + math.prod(physics.contrast_shape)
+        inner = (traces + 4) * clock.nsteps  # with the wavelet and three schedules
         return Demand(
             snapshots=clock.nsnapshots,
             snapshot=itemsize * math.prod(physics.snapshot_shape),
-            state=state,
-            # Two wavefields; traces and their copy; a result in the making and one in the queue.
-            working=2 * (state + itemsize * (stations + contrasts)),
+            state=itemsize * state,
+            # Two wavefields; a result in the making and one in the queue.
+            working=itemsize * (2 * (state + scratch + results) + inner) + _OVERHEAD,
             medium=0 if shared else physics.nbytes,
         )
 
@@ -65,76 +73,83 @@ class Shot:
 
     def scatter(self, model: NDArray) -> NDArray:
         """The gather that the part of `model` in the window scatters once."""
-        state, contrasts = self._at_rest(), self._physics.to_contrasts(model[self._window.index])
-        traces, recording = self._recording()
-        for segment in range(self._nsegments):
-            self._load(segment)
-            task = {"scatter": self._slots, "contrasts": contrasts}
-            self._advance(state, self._steps(segment), recording | task)
-        # Each snapshot stands for `stride` steps.
-        return self._clock.to_data(traces) * self._clock.stride
+        contrasts = self._physics.to_contrasts(model[self._window.index])
+        state, (traces, task) = self._at_rest(), self._recording()
+        task |= {"scatter": self._slots, "contrasts": contrasts}
+        for segment in self._load(0, self._nsegments - 1):
+            self._advance(state, self._steps(segment), task)
+        gather = self._clock.to_data(traces)
+        gather *= self._clock.stride  # each snapshot stands for so many steps
+        return gather
 
     def image(self, gather: NDArray) -> NDArray:
         """The adjoint of `scatter`: the same recursion, fed with the data backwards in time."""
         physics, clock = self._physics, self._clock
         state, images = self._at_rest(), self._zeros(*physics.contrast_shape)
-        traces = aligned(clock.from_data(gather * clock.stride)[::-1], physics.dtype)
-        task = physics.receivers(self._receivers, reverse=True).values("emit", traces)
+        traces = self._zeros(clock.nsteps, len(gather))
+        clock.add_from_data(gather, traces[::-1])
+        task = physics.receivers(self._receivers, reverse=True).bound("emit", traces)
         task |= {"image": aligned(self._slots[::-1], np.int32), "images": images}
-        for segment in reversed(range(self._nsegments)):
-            self._load(segment)
-            steps = self._steps(segment)
+        for wanted in reversed(range(self._nsegments)):
+            (steps,) = map(self._steps, self._load(wanted, wanted))
             self._advance(state, range(clock.nsteps - steps.stop, clock.nsteps - steps.start), task)
-        del state, task
+        del state, task, traces
+        images *= clock.stride
         return physics.from_images(images)
 
-    def _load(self, wanted: int) -> None:
-        """Fill the snapshots with one segment of the background field."""
-        if self._held == wanted:
+    def _load(self, first: int, last: int) -> Iterator[int]:
+        """Fill the snapshots with each of these segments of the background in turn."""
+        if self._held == first == last:
+            yield first
             return
-        if self._held is None:
-            self._snapshots = self._zeros(self._segment, *self._physics.snapshot_shape)
-        start = min(wanted, len(self._checkpoints))
-        state = self._copy(self._checkpoints[start - 1]) if start else self._at_rest()
-        task = self._firing() | {"save": self._slots}
-        for segment in range(start, wanted + 1):
-            self._advance(state, self._steps(segment), task)
-            if len(self._checkpoints) == segment < self._nsegments - 1:
-                self._checkpoints.append(self._copy(state))
-        self._held = wanted
+        if not len(self._snapshots):
+            self._snapshots = self._zeros(self._storage.segment, *self._physics.snapshot_shape)
+        stored = self._checkpoints = {n: at for n, at in self._checkpoints.items() if n <= first}
+        start = max(stored, default=0)
+        due = binomial.places(start, last, self._storage.checkpoints - len(stored))
+        state, firing = self._at_rest(), self._firing()
+        for name, array in stored.get(start, {}).items():
+            state[name][...] = array
+        for segment in range(start, last + 1):
+            if segment in due:
+                stored[segment] = {name: state[name].copy() for name in self._physics.state_shapes}
+            if segment < first:
+                self._advance(state, self._steps(segment), firing)
+            else:
+                self._advance(state, self._steps(segment), firing | {"save": self._slots})
+                self._held = segment
+                yield segment
 
     def _advance(self, state: Values, steps: range, task: Values) -> None:
-        physics = self._physics
-        never = aligned(np.full(self._clock.nsteps, -1), np.int32)
-        nobody = Footprints.none(physics.domain.ndim, physics.dtype)
-        nothing = self._zeros(0, *physics.contrast_shape[1:])
-        idle = {
-            **dict.fromkeys(("save", "scatter", "image"), never),
-            **dict.fromkeys(("contrasts", "images"), nothing),
-            **nobody.values("emit", self._zeros(0, 0)),
-            **nobody.values("record", self._zeros(0, 0)),
-        }
-        values = physics.coefficients | state | {"snapshots": self._snapshots} | idle | task
-        physics.kernel()(values, steps, self._threads)
+        values = self._physics.coefficients | state | self._idle | task
+        self._physics.kernel()(values | {"snapshots": self._snapshots}, steps, self._threads)
 
     def _steps(self, segment: int) -> range:
-        length = self._segment * self._clock.stride
+        length = self._storage.segment * self._clock.stride
         return range(segment * length, min((segment + 1) * length, self._clock.nsteps))
+
+    def _no_task(self) -> Values:
+        never = aligned(np.full(self._clock.nsteps, -1), np.int32)
+        nobody = self._physics.receivers(self._receivers[:, :0])
+        nothing = self._zeros(0, *self._physics.contrast_shape[1:])
+        return {
+            **dict.fromkeys(("save", "scatter", "image"), never),
+            **dict.fromkeys(("contrasts", "images"), nothing),
+            **nobody.bound("emit", self._zeros(0, 0)),
+            **nobody.bound("record", self._zeros(0, 0)),
+        }
 
     def _firing(self) -> Values:
         wavelet = aligned(self._clock.source[:, None], self._physics.dtype)
-        return self._physics.sources(self._source[:, None]).values("emit", wavelet)
+        return self._physics.sources(self._source[:, None]).bound("emit", wavelet)
 
     def _recording(self) -> tuple[NDArray, Values]:
-        receivers = self._physics.receivers(self._receivers)
-        traces = self._zeros(self._clock.nsteps, len(receivers))
-        return traces, receivers.values("record", traces)
+        traces = self._zeros(self._clock.nsteps, self._receivers.shape[1])
+        return traces, self._physics.receivers(self._receivers).bound("record", traces)
 
     def _at_rest(self) -> Values:
-        return {name: self._zeros(*shape) for name, shape in self._physics.state_shapes.items()}
-
-    def _copy(self, state: Values) -> Values:
-        return {name: aligned(array, array.dtype) for name, array in state.items()}
+        shapes = self._physics.state_shapes | self._physics.scratch_shapes
+        return {name: self._zeros(*shape) for name, shape in shapes.items()}
 
     def _zeros(self, *shape: int) -> NDArray:
         return aligned_zeros(shape, self._physics.dtype)

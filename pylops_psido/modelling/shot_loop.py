@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -18,7 +19,7 @@ from ..acquisition import Survey
 from .aperture import Window
 from .clock import Clock
 from .physics import Physics
-from .plan import Demand, MemoryUsage, Plan, make_plan, usage
+from .plan import Demand, MemoryUsage, Plan, make_plan, storage, usage
 from .shot import Shot
 
 # The rest of the free memory is left for the data, the solver and other programs.
@@ -59,8 +60,8 @@ class ShotLoop:
         """The data in the medium itself, which need no snapshots."""
         largest = max((each.working + each.medium for each in self._demands), default=1)
         fitting = self._budget() // largest
-        plan = Plan(lanes=max(1, min(self._cores, len(self._survey), fitting)), kept=0, segment=1)
-        return self.collect(lambda _, shot: shot.simulate(), plan)
+        lanes = max(1, min(self._cores, len(self._survey), fitting))
+        return self.collect(lambda _, shot: shot.simulate(), Plan(lanes, 0, share=sys.maxsize))
 
     def collect(self, task: Task, plan: Plan | None = None) -> NDArray:
         """The gathers that `task` returns, joined to data."""
@@ -121,19 +122,20 @@ class ShotLoop:
         slabs = math.ceil(math.prod(physics.domain.shape) / _CELLS_PER_THREAD)
         stations = survey.sources[:, index], survey.receivers[index]
         threads = min(self._cores // plan.lanes, slabs)
-        return Shot(physics, window, self._clocks[index], *stations, threads, plan.segment)
+        held = storage(self._demands[index], plan.share)
+        return Shot(physics, window, self._clocks[index], *stations, threads, held)
 
     def _physics(self, window: Window) -> Physics:
         return self.physics if window == self._windows[0] else self._physics_in(window)
 
     def _prepare(self) -> tuple[list[Clock], list[Demand]]:
         """Each shot's clock and needs. Building each window's physics also checks its medium."""
-        survey, dtype = self._survey, self.physics.dtype
+        survey, dtype, orders = self._survey, self.physics.dtype, self.physics.orders
         physics_in = functools.lru_cache(1)(self._physics)
 
         @functools.cache
         def clock(wavelet: int, step: float) -> Clock:
-            return Clock(survey, survey.wavelets[wavelet], step, dtype)
+            return Clock(survey, survey.wavelets[wavelet], step, dtype, orders)
 
         clocks, demands = [], []
         with _single_threaded_blas():

@@ -1,5 +1,6 @@
 """Sources and receivers anywhere between grid points, by Kaiser-windowed sinc interpolation."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import i0
 
 from .domain import STATION_RADIUS, Domain
-from .kernel import Values, aligned, aligned_zeros
+from .kernel import Values, aligned
 from .symbols import Symbols
 
 #: Cells along each axis of a footprint.
@@ -20,85 +21,103 @@ _KAISER = 6.31
 
 @dataclass(frozen=True)
 class Footprints:
-    """The cells that stations touch, and the weight of each."""
+    """The cells of one field that stations touch, and the weight of each."""
 
     corners: NDArray  # (n, ndim)
     weights: NDArray  # (n, 8, 8) in 2D
+    columns: NDArray  # of each in the traces
 
     @classmethod
-    def at(cls, domain: Domain, coordinates: NDArray, scale: NDArray) -> "Footprints":
-        """Interpolate the wavefield times the field `scale` to positions in m, ``(ndim, n)``."""
-        position = domain.locate(coordinates)
+    def at(
+        cls,
+        domain: Domain,
+        coordinates: NDArray,
+        scale: NDArray,
+        chosen: NDArray | slice = slice(None),
+        staggered: int | None = None,
+        parity: int = -1,
+    ) -> "Footprints":
+        """Interpolate a field times `scale` to the `chosen` positions in m, ``(ndim, n)``.
+
+        The field lies half a cell further along the axis `staggered`. Under a free surface, its
+        mirror image has the sign `parity`.
+        """
+        columns = np.arange(coordinates.shape[1])[chosen]
+        shift = 0.5 * (np.arange(domain.ndim) == staggered)
+        position = domain.locate(coordinates[:, columns]) - shift[:, None]
         corners = np.floor(position).astype(int) - (STATION_RADIUS - 1)
         cells = corners[..., None] + np.arange(WIDTH)
         distance = cells - position[..., None]
         window = i0(_KAISER * np.sqrt(1 - (distance / STATION_RADIUS) ** 2)) / i0(_KAISER)
         sinc = window * np.sinc(distance)
         if domain.free_surface:
-            sinc[-1] = _folded(sinc[-1], cells[-1] - domain.first[-1])
+            sinc[-1] = _folded(sinc[-1], cells[-1] + shift[-1] - domain.first[-1], parity)
 
         def across(rows: NDArray, axis: int) -> NDArray:
             return np.expand_dims(rows[axis], [1 + i for i in range(domain.ndim) if i != axis])
 
-        weights = scale[tuple(across(cells, axis) for axis in range(domain.ndim))]
+        weights = aligned(scale[tuple(across(cells, i) for i in range(domain.ndim))], scale.dtype)
         for axis in range(domain.ndim):
-            weights = weights * across(sinc, axis)
-        return cls(aligned(corners.T, np.int32), aligned(weights, scale.dtype))
+            weights *= across(sinc, axis)
+        return cls(aligned(corners.T, np.int32), weights, aligned(columns, np.int32))
 
-    @classmethod
-    def none(cls, ndim: int, dtype: np.dtype) -> "Footprints":
-        """No station at all."""
-        shape = (0,) + (WIDTH,) * ndim
-        return cls(aligned_zeros((0, ndim), np.int32), aligned_zeros(shape, dtype))
+    def times(self, factor: float) -> "Footprints":
+        """The same, with their weights scaled in place."""
+        self.weights[...] *= factor
+        return self
 
-    def __len__(self) -> int:
-        return len(self.corners)
 
-    def values(self, role: str, traces: NDArray) -> Values:
+class Stations(dict[str, Footprints]):
+    """Footprints by the name of their field."""
+
+    def bound(self, role: str, traces: NDArray) -> Values:
         """Make these stations "emit" or "record" `traces`, of shape ``(nsteps, n)``."""
-        return {
-            f"{role}_corners": self.corners,
-            f"{role}_weights": self.weights,
-            f"{role}_traces": traces,
-            f"{role}_m": 0,
-            f"{role}_M": len(self) - 1,
-        }
+        values: Values = {f"{role}_traces": traces}
+        for field, each in self.items():
+            values |= {f"{role}_{field}_{name}": array for name, array in vars(each).items()}
+            values |= {f"{role}_{field}_m": 0, f"{role}_{field}_M": len(each.columns) - 1}
+        return values
 
 
-def _folded(weights: NDArray, depths: NDArray) -> NDArray:
-    """For a field that is odd about depth 0, the same sum from the cells below it alone."""
-    images = depths[:, :, None] == -depths[:, None, :]
-    return (depths > 0) * (weights - np.einsum("nij,nj->ni", images, weights))
+def _folded(weights: NDArray, depths: NDArray, parity: int) -> NDArray:
+    """For a field that is odd or even about depth 0, the same sum from no cell above it."""
+    images = (depths[:, :, None] == -depths[:, None, :]) & (depths[:, None, :] < 0)
+    below = depths > 0 if parity < 0 else depths >= 0
+    return below * (weights + parity * np.einsum("nij,nj->ni", images, weights))
 
 
-def _terms(s: Symbols, role: str) -> tuple[Any, tuple[Any, ...], list[Any], Any, Any]:
-    station = Dimension(role)
+def _terms(s: Symbols, role: str, field: str) -> tuple[Any, tuple[Any, ...], list[Any], Any, Any]:
+    name = f"{role}_{field}"
+    station = Dimension(name)
     axes = range(len(s.point))
-    taps = tuple(s.span(f"{role}_tap{axis}", 0, WIDTH) for axis in axes)
-    corners = s.array(f"{role}_corners", [station, "axis"], np.int32)
+    taps = tuple(s.span(f"{name}_tap{axis}", 0, WIDTH) for axis in axes)
+    corners = s.array(f"{name}_corners", [station, "axis"], np.int32)
     cell = [corners[station, axis] + taps[axis] for axis in axes]
-    weight = s.array(f"{role}_weights", [station, *taps])[station, *taps]
-    sample = s.array(f"{role}_traces", [s.time, station])[s.time, station]
+    weight = s.array(f"{name}_weights", [station, *taps])[station, *taps]
+    column = s.array(f"{name}_columns", [station], np.int32)[station]
+    sample = s.array(f"{role}_traces", [s.time, "column"])[s.time, column]
     return station, taps, cell, weight, sample
 
 
-def emit(s: Symbols, u: Any) -> list[Any]:
-    """Add the stations' samples of this step to the next level of `u`."""
-    station, taps, cell, weight, sample = _terms(s, "emit")
+def emit(s: Symbols, field: str, targets: Callable[[Any], Sequence[tuple[Any, Any]]]) -> list[Any]:
+    """Add the stations' samples of this step to each of the pairs (target, factor) at a cell."""
+    station, taps, cell, weight, sample = _terms(s, "emit", field)
     # Footprints overlap. Devito keeps an Eq serial, where an Inc would get slow atomics.
-    ahead = u[s.now + 1, *cell]
-    return [Eq(ahead, ahead + weight * sample, implicit_dims=(s.time, station, *taps))]
+    return [
+        Eq(target, target + factor * weight * sample, implicit_dims=(s.time, station, *taps))
+        for target, factor in targets(cell)
+    ]
 
 
-def record(s: Symbols, u: Any) -> list[Any]:
-    """Sample the current level of `u` at the stations."""
-    station, taps, cell, weight, sample = _terms(s, "record")
-    term = weight * u[s.now, *cell]
+def record(s: Symbols, field: str, value: Callable[[Any], Any]) -> list[Any]:
+    """Sample ``value(cell)`` at the stations."""
+    station, taps, cell, weight, sample = _terms(s, "record", field)
+    term = weight * value(cell)
     # Unrolling the first axis leaves one vector product for each row of the footprint.
     rows = sum(term.subs(taps[0], row) for row in range(WIDTH))
-    total = s.local("total")
+    total = s.local(f"total_{field}")
     return [
         Eq(total, 0, implicit_dims=(s.time, station)),
         Inc(total, rows, implicit_dims=(s.time, station, *taps[1:])),
-        Eq(sample, total),
+        Eq(sample, total, implicit_dims=(s.time, station)),
     ]

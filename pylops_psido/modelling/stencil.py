@@ -40,6 +40,14 @@ def first_difference(order: int) -> NDArray:
     return np.convolve(smoother / smoother.sum(), [-1, 1])
 
 
+@functools.cache
+def staggered_weights(derivative: int, order: int) -> NDArray:
+    """The ``order + 1`` centred weights for a derivative half a cell on. The first is zero."""
+    offsets = list(range(1 - order // 2, order // 2 + 1))
+    weights = sympy.finite_diff_weights(derivative, offsets, sympy.S.Half)[derivative][-1]
+    return np.array([0, *weights], dtype=float)
+
+
 def squared_wavenumber(order: int, phase: NDArray | float) -> NDArray:
     """What the stencil makes of (kh)², for a wave that advances by `phase` = kh a cell."""
     offsets = np.arange(-order // 2, order // 2 + 1)
@@ -57,4 +65,15 @@ def curvature(field: Callable[[Any], Any], point: Sequence[Any], axis: int, orde
     return centre * field(point) + sum(
         weight * (field(shifted(point, axis, -i)) + field(shifted(point, axis, i)))
         for i, weight in enumerate(sides, start=1)
+    )
+
+
+def slope(
+    field: Callable[[Any], Any], point: Sequence[Any], axis: int, order: int, forward: bool
+) -> Any:
+    """The symbolic first difference of `field` along `axis`, half a cell forward or back."""
+    lag = int(not forward)
+    return sum(
+        weight * (field(shifted(point, axis, i - lag)) - field(shifted(point, axis, 1 - i - lag)))
+        for i, weight in enumerate(staggered_weights(1, order)[order // 2 + 1 :], start=1)
     )

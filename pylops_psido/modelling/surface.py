@@ -9,9 +9,19 @@ from .symbols import Symbols
 
 
 def mirror(
-    s: Symbols, name: str, field: Callable[[Any], Any], rows: int, sign: int, steps: Any = None
+    s: Symbols,
+    name: str,
+    field: Callable[[Any], Any],
+    rows: int,
+    sign: int,
+    staggered: bool = False,
+    steps: Any = None,
 ) -> list[Any]:
-    """Set `rows` cells above the surface to `sign` times their images, at `steps` or always."""
+    """Set `rows` cells above the surface to `sign` times their images, at `steps` or always.
+
+    A `staggered` field lies half a cell deeper than its index. Any other odd one is set to zero
+    on the surface.
+    """
     *axes, depth = s.point
     # Loops of its own keep Devito from fusing this with a sweep that reads the result.
     lateral: Sequence[Any] = [
@@ -21,7 +31,7 @@ def mirror(
         for i, axis in enumerate(axes)
     ]
     top, loops = depth.symbolic_min, (s.time if steps is None else steps, *lateral)
-    return [
-        Eq(field((*lateral, top - i)), sign * field((*lateral, top + i)), implicit_dims=loops)
-        for i in range(1, rows + 1)
-    ]
+    values = {-i: sign * field((*lateral, top + i - int(staggered))) for i in range(1, rows + 1)}
+    if sign < 0 and not staggered:
+        values[0] = 0
+    return [Eq(field((*lateral, top + i)), new, implicit_dims=loops) for i, new in values.items()]

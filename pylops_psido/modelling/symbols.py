@@ -14,12 +14,13 @@ class Symbols:
     """Makes the symbols of one kernel. None of them holds data or fixes a size."""
 
     def __init__(self, ndim: int, dtype: np.dtype) -> None:
-        self.dtype = dtype.type
+        self.ndim, self.dtype = ndim, dtype.type
         self._grid = devito.Grid(shape=(2,) * ndim, dtype=self.dtype)
         self.point = self._grid.dimensions
         self.time = self._grid.time_dim
         self.now = self._grid.stepping_dim
         self._schedules: dict[str, tuple[Any, Any]] = {}
+        self._arrays: dict[str, Any] = {}
 
     @staticmethod
     def bounds(first: Sequence[int], last: Sequence[int]) -> Values:
@@ -36,10 +37,12 @@ class Symbols:
     def array(self, name: str, dimensions: Sequence[Any], dtype: type | None = None) -> Any:
         """An array without a halo. A string stands for an axis that no loop runs over."""
         axes = tuple(devito.Dimension(d) if isinstance(d, str) else d for d in dimensions)
-        return devito.Function(
-            name=name, dimensions=axes, shape=(1,) * len(axes), dtype=dtype or self.dtype,
-            space_order=0,
-        ).indexed  # fmt: skip
+        if name not in self._arrays:
+            self._arrays[name] = devito.Function(
+                name=name, dimensions=axes, shape=(1,) * len(axes), dtype=dtype or self.dtype,
+                space_order=0,
+            ).indexed  # fmt: skip
+        return self._arrays[name]
 
     def constant(self, name: str, dtype: type | None = None) -> Any:
         """A number given at each call."""

@@ -11,7 +11,6 @@ from .._checks import finite_array, flag
 from ..acquisition import Medium, Survey
 from .aperture import check_aperture, windows
 from .born import Born
-from .compatibility import check_compatible
 from .physics import Physics
 from .plan import MemoryUsage
 from .shot import Shot
@@ -36,11 +35,9 @@ class WaveBorn(Born):
         dtype: DTypeLike,
     ) -> None:
         self.space_order = check_order(space_order)
-        self.free_surface, self.aperture = (
-            flag("free_surface", free_surface),
-            check_aperture(aperture),
-        )
-        check_compatible(medium, survey, self.space_order, self.free_surface)
+        self.free_surface = flag("free_surface", free_surface)
+        self.aperture = check_aperture(aperture)
+        self._check(medium, survey)
         self.memory = memory
         super().__init__(medium, survey, parameters, workers, dtype)
         _ = self._loop  # refuses an unstable medium or too small a budget now, not at first use
@@ -56,6 +53,10 @@ class WaveBorn(Born):
             application, and with ``kept`` only in the first.
         """
         return self._loop.memory_usage()
+
+    @abstractmethod
+    def _check(self, medium: Medium, survey: Survey) -> None:
+        """Raise if this physics cannot simulate the survey."""
 
     @abstractmethod
     def _physics(self) -> Callable[[Medium], Physics]:

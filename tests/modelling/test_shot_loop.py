@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_info
 
 import pylops_psido as psi
 from pylops_psido import _resources
-from pylops_psido.modelling import kernel, shot_loop
-from pylops_psido.modelling.plan import Demand, make_plan
+from pylops_psido.modelling import binomial, kernel, shot_loop
+from pylops_psido.modelling.plan import Demand, make_plan, storage, usage
 
 MODEL = noise((50, 41))
 
@@ -75,6 +75,23 @@ def test_same_answer_within_the_budget(traced, memory):
     assert traced()[1] - before < memory
     ample = born(nshots=4, nt=1500)
     assert np.array_equal(image, ample.H @ (ample @ MODEL))
+
+
+@given(segments=st.integers(1, 40), checkpoints=st.integers(0, 6))
+@settings(max_examples=100)
+def test_checkpoints_are_placed_as_well_as_by_exhaustive_search(segments, checkpoints):
+    @functools.cache
+    def best(n, free):
+        splits = [m + best(n - m, free - 1) + best(m, free) for m in range(1, n) if free]
+        return min([n * (n + 1) // 2, *splits])
+
+    stored, computed = [0], 0
+    for wanted in reversed(range(segments)):
+        stored = [at for at in stored if at <= wanted]
+        computed += wanted - stored[-1] + 1
+        stored += binomial.places(stored[-1], wanted, checkpoints + 1 - len(stored))
+        assert len(stored) <= checkpoints + 1
+    assert computed == binomial.work(segments, checkpoints) == best(segments, checkpoints)
 
 
 def test_too_small_a_budget_is_refused_with_one_that_does():
@@ -212,16 +229,15 @@ def test_generated_code_is_vectorized_and_shares_rows_in_slabs():
     budget=st.integers(1, 4000),
 )
 def test_no_plan_exceeds_its_budget(snapshots, state, cores, budget):
-    def running(count, segment):
-        return 100 + min(count, segment) * 10 + (-(-count // segment) - 1) * state
-
-    longest, demands = max(snapshots), [Demand(count, 10, state, 100) for count in snapshots]
-    if min(running(longest, segment) for segment in range(1, 61)) > budget:
+    demands = [Demand(count, 10, state, 100) for count in snapshots]
+    if usage(demands, cores).least > budget:
         with pytest.raises(MemoryError):
             make_plan(demands, cores, budget)
         return
     plan = make_plan(demands, cores, budget)
-    others = [running(count, plan.segment) for count in snapshots[plan.kept :]]
+    ways = [storage(each, plan.share) for each in demands]
+    others = [100 + 10 * segment + state * stored for segment, stored in ways[plan.kept :]]
+    assert [way.segment for way in ways[: plan.kept]] == snapshots[: plan.kept]
     busiest = sorted(others + [100] * plan.kept)[-plan.lanes :]
     assert 1 <= plan.lanes <= min(cores, len(snapshots))
     assert 10 * sum(snapshots[: plan.kept]) + sum(busiest) <= budget

@@ -1,0 +1,39 @@
+"""Where to put checkpoints, so that few of them let a run be visited backwards cheaply.
+
+See Griewank and Walther, *Algorithm 799: Revolve*. A run is cut into segments, of which one can be
+held at a time. The state at rest is a checkpoint for free, and is not counted.
+"""
+
+from itertools import count
+from math import comb
+
+
+def reach(checkpoints: int, repeats: int) -> int:
+    """The most segments that can be reversed if none is computed again over `repeats` times."""
+    return comb(checkpoints + 1 + repeats, repeats) if repeats >= 0 else 0
+
+
+def fewest_checkpoints(segments: int, repeats: int) -> int:
+    """The inverse of `reach`, for one repeat or more."""
+    return next(n for n in count() if reach(n, repeats) >= segments)
+
+
+def work(segments: int, checkpoints: int) -> int:
+    """Segments computed in all, to visit each forwards and then backwards."""
+    repeats = _repeats(segments, checkpoints)
+    return (repeats + 1) * segments - reach(checkpoints + 1, repeats - 1)
+
+
+def places(start: int, last: int, free: int) -> list[int]:
+    """The segments before which to store the state, on the way from `start` through `last`."""
+    found = []
+    while free and (segments := last - start + 1) > 2:
+        repeats = _repeats(segments, free)
+        start += max(reach(free, repeats - 2), segments - reach(free - 1, repeats), 1)
+        found.append(start)
+        free -= 1
+    return found
+
+
+def _repeats(segments: int, checkpoints: int) -> int:
+    return next(n for n in count() if reach(checkpoints, n) >= segments)
