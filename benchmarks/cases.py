@@ -1,6 +1,6 @@
 """The inversion problems on which convergence is judged, by the benchmark and by the tests."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,8 +69,8 @@ def smooth_velocity(model: psi.Medium, cells: float = 8) -> NDArray:
     return 1 / gaussian_filter(1 / model.vp, cells)
 
 
-def _windowed(
-    born: psi.AcousticBorn, ramp_rows: tuple[int, int] | None, delay: float | None
+def windowed(
+    born: psi.AcousticBorn | psi.ElasticBorn, ramp_rows: tuple[int, int] | None, delay: float | None
 ) -> pylops.LinearOperator:
     """A mute and an end taper, times Born, times a ramp that hides the top rows."""
     F, survey = born, born.survey
@@ -95,14 +95,15 @@ def _case(
     ramp_rows: tuple[int, int] | None,
     delay: float | None,
 ) -> Case:
-    F = _windowed(
-        psi.AcousticBorn(background, survey, ("vp", "rho")[:components]), ramp_rows, delay
-    )
-    ramp = _ramp(model.shape[1], ramp_rows)
-    fields = (model.vp, model.rho)[:components]
-    detail = [ramp * (a - gaussian_filter(a, 3)) / gaussian_filter(a, 8) for a in fields]
-    truth = np.reshape(detail, F.dims).astype(np.float32)
+    F = windowed(psi.AcousticBorn(background, survey, ("vp", "rho")[:components]), ramp_rows, delay)
+    truth = detail((model.vp, model.rho)[:components], ramp_rows).reshape(F.dims)
     return Case(F, truth, F @ truth)
+
+
+def detail(fields: Sequence[NDArray], ramp_rows: tuple[int, int] | None) -> NDArray:
+    """The short wavelengths of each field, as relative perturbations."""
+    ramp = _ramp(fields[0].shape[1], ramp_rows)
+    return np.float32([ramp * (a - gaussian_filter(a, 3)) / gaussian_filter(a, 8) for a in fields])
 
 
 def _marmousi_window() -> psi.Medium:
@@ -110,12 +111,12 @@ def _marmousi_window() -> psi.Medium:
     return psi.Medium(whole.vp[window], 20.0, rho=whole.rho[window])
 
 
-def _fixed_spread(nshots: int, wavelet: NDArray, centre: int) -> psi.Survey:
+def fixed_spread(nshots: int, wavelet: NDArray, centre: int) -> psi.Survey:
     sources = line(np.linspace(100, 5880, nshots), 20)
     return psi.Survey(sources, line(np.arange(300) * 20.0, 20), 0.004, 801, wavelet, centre)
 
 
-def _trapezoid() -> tuple[NDArray, int]:
+def trapezoid() -> tuple[NDArray, int]:
     """The 2.5-5-15-20 Hz wavelet of Nammour and Symes at 4 ms, and its centre."""
     wavelet, _, centre = ormsby(np.arange(151) * 0.004, (2.5, 5, 15, 20), taper=np.hanning)
     return wavelet, centre
@@ -124,7 +125,7 @@ def _trapezoid() -> tuple[NDArray, int]:
 def _marmousi(components: int) -> tuple[psi.Medium, psi.Medium, psi.Survey]:
     model = _marmousi_window()
     wavelet, _, centre = ricker(np.arange(51) * 0.004, 8)
-    survey = _fixed_spread(16 if components == 1 else 12, wavelet, centre)
+    survey = fixed_spread(16 if components == 1 else 12, wavelet, centre)
     return model, psi.Medium(smooth_velocity(model), 20.0), survey
 
 
@@ -136,21 +137,21 @@ def marmousi(components: int) -> Case:
 def marmousi_wavelets() -> tuple[Case, psi.Survey, Callable[[psi.Survey], pylops.LinearOperator]]:
     """That case for velocity, its survey, and its operator as a function of the survey."""
     _, background, survey = _marmousi(1)
-    return marmousi(1), survey, lambda each: _windowed(Counted(background, each), (14, 20), 0.15)
+    return marmousi(1), survey, lambda each: windowed(Counted(background, each), (14, 20), 0.15)
 
 
 def homogeneous() -> Case:
     """Marmousi2's velocity and density detail in a 2000 m/s background, under 30 shots."""
     model = _marmousi_window()
     background = psi.Medium(np.full(model.shape, 2000.0), 20.0)
-    return _case(model, background, _fixed_spread(30, *_trapezoid()), 2, (14, 20), 0.15)
+    return _case(model, background, fixed_spread(30, *trapezoid()), 2, (14, 20), 0.15)
 
 
 def layered() -> Case:
     """Nammour and Symes' velocity and density layers: one shot, and two depth traces to find."""
     medium = psi.Medium(np.full((651, 171), 2000.0), 10.0, rho=np.full((651, 171), 2000.0))
     offsets, z = np.arange(-2700, 2701, 20.0), np.arange(171) * 10.0
-    survey = psi.Survey([[3250.0], [40.0]], line(3250 + offsets, 40), 0.004, 751, *_trapezoid())
+    survey = psi.Survey([[3250.0], [40.0]], line(3250 + offsets, 40), 0.004, 751, *trapezoid())
     born = psi.AcousticBorn(medium, survey, ("vp", "rho"))
     taper, ramp = tukey(offsets.size, 0.3), np.interp(z, (150, 300), (0, 1))
     F = (

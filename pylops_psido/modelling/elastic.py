@@ -87,7 +87,7 @@ class Elastic:
             self._drag[a, b] = eddies.sensitivity(moduli[f"mu{a}{b}"])
 
         box, nowhere = domain.box(margin=REACH), (slice(0, 0),) * domain.ndim
-        has_mu, has_rho = (self._sensitivity[:, i].any() for i in (1, 2))
+        has_mu, has_rho = (bool(self._sensitivity[:, i].any()) for i in (1, 2))
         # A snapshot has only the fields that the parameters scatter.
         counts = {
             "box": domain.ndim,
@@ -99,7 +99,7 @@ class Elastic:
         fields = 0
         for region, size in counts.items():
             layout |= Symbols.place(region, box if size else nowhere) | {f"{region}_field": fields}
-            fields += int(size)
+            fields += size
         self.coefficients = {
             **{name: aligned(array, dtype) for name, array in arrays.items()},
             **{f"scale{axis}": 1 / h for axis, h in enumerate(medium.spacing)},
