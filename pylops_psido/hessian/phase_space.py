@@ -12,8 +12,9 @@ from ..psido.operator import on_bank
 from ..psido.spectrum import Spectrum
 
 # Standard deviations of the Gaussian windows, in dominant wavelengths, by number of axes.
-# Illumination changes fastest along the last one, depth.
-_WINDOWS = {1: (4.0,), 2: (3.0, 0.6), 3: (2.0, 2.0, 0.6)}
+# Illumination changes fastest along the last one, depth. A window in 3D averages about as many
+# independent values as one in 2D.
+_WINDOWS = {1: (4.0,), 2: (3.0, 0.6), 3: (1.0, 1.0, 0.6)}
 # Each band takes 9 transforms in 2D, but would take 45 in 3D at the same degree.
 _DEGREE, _NBANDS = {1: 0, 2: 8, 3: 6}, {1: 11, 2: 11, 3: 7}
 # The bands end where this share of the energy is left. It is small because a few bright spots
