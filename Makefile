@@ -34,8 +34,10 @@ benchmark: $(VENV)/.base $(VENV)/.$(MPI)
 	$(BIN)/python benchmarks/fitting.py
 	$(BIN)/python benchmarks/rays.py
 	$(BIN)/python benchmarks/blocky.py
+	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/ranks.py
 	$(BIN)/python benchmarks/source.py
+	$(BIN)/python benchmarks/elastic.py
 
 clean:
 	rm -rf $(VENV) demo.png docs/_build docs/gallery docs/generated docs/sg_execution_times.rst

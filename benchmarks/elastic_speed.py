@@ -25,7 +25,7 @@ DT, NT, LEAD = 0.004, 1002, 74
 
 
 def in_deepwave_terms(medium: psi.Medium, survey: psi.Survey, model: NDArray) -> dict:
-    """It takes λ, μ and 1/ρ, their absolute changes, and a source that adds to the pressure's rate."""
+    """It takes λ, μ and 1/ρ, their absolute changes, and a source of the pressure's rate."""
     mu, stiffness, spacing = medium.rho * medium.vs**2, medium.rho * medium.vp**2, medium.spacing[0]
     dmu, dstiffness = mu * (2 * model[1] + model[2]), stiffness * (2 * model[0] + model[2])
     times = np.arange(NT) * DT - LEAD * DT
@@ -55,6 +55,7 @@ def main() -> None:
     args = parser.parse_args()
 
     medium, model = marmousi_rock(np.s_[:, :])
+    model[:, :2] = model[:, -2:] = model[..., -2:] = 0  # Deepwave would continue the edges outward
     wavelet, _, centre = ricker(np.arange(LEAD + 1) * DT, 5)
     sources = line(20 * np.rint(np.linspace(25, 475, args.shots)), 20)
     survey = psi.Survey(

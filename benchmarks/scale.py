@@ -5,6 +5,7 @@ Each measurement runs in a new process, whose growth is read from the operating 
 
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -34,7 +35,7 @@ def streamer(shots: int) -> psi.AcousticBorn:
     return psi.AcousticBorn(psi.Medium(vp, 20.0), survey, aperture=1000.0, memory=0)
 
 
-def measure(build: object, options: dict) -> tuple[float, int]:
+def measure(build: Callable[..., psi.AcousticBorn], options: dict) -> tuple[float, int]:
     """The least seconds of three applications, and the process's growth in bytes."""
     tiny = psi.Survey([[0], [0]], [[0], [0]], 0.004, 9, WAVELET, CENTRE)
     psi.simulate(psi.Medium(np.full((9, 9), 2000.0), 20.0), tiny)  # loads the kernel
@@ -56,7 +57,7 @@ def measure(build: object, options: dict) -> tuple[float, int]:
     return min(seconds), max(sizes) - sizes[0]
 
 
-def afresh(build: object, **options: float) -> tuple[float, int]:
+def afresh(build: Callable[..., psi.AcousticBorn], **options: float) -> tuple[float, int]:
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(measure, build, options).result()
 
@@ -67,9 +68,9 @@ def main() -> None:
     base, _ = afresh(marmousi, memory=0)
     seconds, growth = afresh(marmousi, memory=snapshots)
     print(f"memory=0: {base:.2f} s")
+    print(f"a quarter of one shot's snapshots: {seconds:.2f} s ({seconds / base:.2f} times)")
     print(
-        f"memory={snapshots / 1e6:.1f} MB, a quarter of one shot's snapshots: {seconds:.2f} s "
-        f"({seconds / base:.2f} times), growth {growth / 1e6:.1f} MB ({growth / snapshots:.2f} times)"
+        f"growth: {growth / 1e6:.1f} of {snapshots / 1e6:.1f} MB ({growth / snapshots:.2f} times)"
     )
     (short, _), (long, _) = (afresh(streamer, shots=shots) for shots in (24, 240))
     print(f"24 shots: {short:.2f} s; 240 shots: {long:.2f} s ({long / short:.1f} times)")

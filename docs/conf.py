@@ -1,6 +1,7 @@
 """Sphinx configuration."""
 
 import os
+from pathlib import Path
 
 import pylops_psido as psi
 
@@ -23,8 +24,7 @@ default_role = "py:obj"
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_sidebars = {
-    page: []
-    for page in ("quickstart", "conventions", "methods", "one_shot", "blocky", "performance")
+    page.stem: [] for page in Path(__file__).parent.glob("*.rst") if page.stem != "api"
 }
 
 autodoc_typehints = "none"
@@ -37,9 +37,10 @@ def _examples_to_run() -> str:
     try:
         psi.datasets.marmousi2()
         psi.datasets.f3()
+        psi.datasets.viking()
     except OSError as error:
         print(f"The examples on public data will not be run: {error}")
-        skipped.append(r"\d+_(marmousi|f3)")
+        skipped.append(r"\d+_(marmousi|f3|viking)")
     return "plot_" + "".join(f"(?!{name})" for name in skipped)
 
 

@@ -15,7 +15,7 @@ from mpi4py import MPI
 from pylops.optimization.callback import Callbacks
 from pylops_mpi import DistributedArray, MPIVStack, Partition
 from restarts import DATA, MATRIX, identical, solve
-from support import line, misfit, noise, rough_medium, small_survey
+from support import line, misfit, noise, pulse, rough_medium, small_survey, with_rock
 from threadpoolctl import threadpool_info
 
 import pylops_psido as psi
@@ -104,6 +104,12 @@ def ten_shots_on_three_ranks():
 
 def two_shots_on_three_ranks():
     from_shots_to_models(WORLD, 2, psi.AcousticBorn, ("vp", "rho"))
+
+
+def two_elastic_shots_on_three_ranks():
+    survey, model = small_survey(**pulse(10)), noise((3, 50, 41))
+    F = psi.ElasticBorn(with_rock(rough_medium()), survey, receiver=("vx", "vz"))
+    agree(psi.Normal(MPIVStack([F[ROWS]])) @ model, psi.Normal(F) @ model, 1e-6)
 
 
 def three_shots_on_two_ranks_and_on_one():
@@ -244,6 +250,7 @@ def killed_runs_resume():
 FIRST = [
     ten_shots_on_three_ranks,
     two_shots_on_three_ranks,
+    two_elastic_shots_on_three_ranks,
     three_shots_on_two_ranks_and_on_one,
     solvers_with_every_option,
     several_operators_on_a_rank_or_none,
