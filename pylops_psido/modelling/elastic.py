@@ -79,7 +79,8 @@ class Elastic:
         share = 1 if converted else (1 - (2 - 2 / domain.ndim) * mu / stiffness).astype(dtype)
         self._mean_stress = np.broadcast_to(dtype.type(1 / domain.ndim) * share, domain.shape)
 
-        arrays = moduli | {f"gain{a}": self.step**2 / self._rho_at[a].values for a in axes}
+        friction, braked = pml.friction(domain, vp, moduli["twice_mu"], self.step, dtype)
+        arrays = moduli | {f"gain{a}": braked * self.step**2 / self._rho_at[a].values for a in axes}
         outside = surroundings.vp, converted * _vs(surroundings), density(surroundings) / _UNIT
         eddies, self._drag = Eddies(*outside, min(medium.spacing)), {}
         for a, b in self._mu_at:
@@ -105,6 +106,7 @@ class Elastic:
             **{f"scale{axis}": 1 / h for axis, h in enumerate(medium.spacing)},
             **Symbols.bounds(domain.first, domain.last),
             **layout,
+            **friction,
             **pml.coefficients(domain, vp, self.step, FILTER_CENTRES, dtype),
         }
         memories = [f"{stage}_memory{axis}_" for stage in ("strain", "force") for axis in axes]

@@ -141,6 +141,7 @@ class _Elastic:
                 }
             for target, gain in gains.items():
                 yield layer.assign(target, target + gain * extra)
+            yield layer.brake(self.current(i, at), self.ahead(i, at))
 
     def absorb_force(self, side: pml.Side) -> Iterator[Any]:
         layer, a = pml.Sweep(self.s, side, "j"), side.axis

@@ -24,6 +24,11 @@ _ATTENUATION = 30.0
 _PROFILE_POWER = 3
 # α h / v. It keeps a static field from drifting.
 _SHIFT = 0.01
+# The rate of friction at the outer edge, times h / v.
+_FRICTION = 6.0
+_FRICTION_POWER = 8
+# Ratios of the least to the largest μ along a side, at which it gets all the friction and none.
+_GUIDING = 0.25, 0.7
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,12 @@ class Sweep:
             self.assign(memory, decay * result + fresh),
         ]
 
+    def brake(self, current: Any, previous: Any) -> Any:
+        """Slow a field down, by moving its previous level towards the current one."""
+        axis = self._side.axis
+        share = self._s.array(f"friction{self._side}", [self._s.point[axis]])[self.cell[axis]]
+        return self.assign(previous, previous + share * (current - previous))
+
 
 def coefficients(
     domain: Domain, vp: NDArray, step: float, centres: Mapping[str, Any], dtype: np.dtype
@@ -85,8 +96,7 @@ def coefficients(
     """
     values = {}
     for side in sides(domain.ndim, domain.free_surface):
-        fastest = vp.take(0 if side.outward < 0 else -1, side.axis).max()
-        courant = fastest * step / domain.spacing[side.axis]
+        courant = _courant(domain, vp, step, side)
         for name, centre in centres.items():
             depth = (np.arange(LAYER)[:: side.outward] + centre[side.outward > 0]).clip(0) / LAYER
             damping = courant * _ATTENUATION * (_PROFILE_POWER + 1) / LAYER * depth**_PROFILE_POWER
@@ -95,6 +105,37 @@ def coefficients(
             values[f"{name}_weight{side}"] = aligned(-damping / denominator, dtype)
             values[f"{name}_decay{side}"] = aligned(4 / denominator - 1, dtype)
     return values
+
+
+def friction(
+    domain: Domain, vp: NDArray, mu: NDArray, step: float, dtype: np.dtype
+) -> tuple[Values, NDArray]:
+    """The share of the velocity that `Sweep.brake` takes in a step, and a factor for the forces.
+
+    A layer amplifies guided waves whose phase and energy run opposite ways. Those need a strong
+    contrast in the shear modulus `mu` along it. Friction near its outer edge holds them down, but
+    reflects waves that graze the layer, so only such sides get it. The factor centres the friction
+    in time, so that it leaves the stable step as it is.
+    """
+    values, kept = {}, np.ones(domain.shape)
+    for side in sides(domain.ndim, domain.free_surface):
+        depth = np.arange(LAYER)[:: side.outward] / LAYER
+        edge = _edge(mu, side)
+        need = np.interp(edge.min() / edge.max(), _GUIDING, (1, 0)) if edge.any() else 0
+        rate = need * _FRICTION * _courant(domain, vp, step, side)
+        share = -np.expm1(-rate * depth**_FRICTION_POWER)
+        values[f"friction{side}"] = aligned(share, dtype)
+        start = domain.first[side.axis] if side.outward < 0 else domain.last[side.axis] + 1 - LAYER
+        np.moveaxis(kept, side.axis, -1)[..., start : start + LAYER] *= 1 - share
+    return values, (1 + kept) / 2
+
+
+def _courant(domain: Domain, vp: NDArray, step: float, side: Side) -> float:
+    return _edge(vp, side).max() * step / domain.spacing[side.axis]
+
+
+def _edge(field: NDArray, side: Side) -> NDArray:
+    return field.take(0 if side.outward < 0 else -1, side.axis)
 
 
 def shapes(domain: Domain, names: Iterable[str], halo: int = 0) -> dict[str, tuple[int, ...]]:

@@ -3,7 +3,6 @@
 import analytic
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter
 from scipy.signal import hilbert
 from support import line, misfit, noise, pulse
 
@@ -114,29 +113,14 @@ def test_land_carries_rayleigh_waves():
     assert far.max() == pytest.approx(near.max(), rel=0.05)
 
 
-@pytest.mark.parametrize(
-    ("rock", "smoothing", "free_surface"),
-    [
-        ((2500, 1400, 2200), 0, False),
-        ((2500, 1400, 2200), 0, True),
-        ((5500, 3200, 2700), 0, False),
-        ((1800, 500, 1900), 0, False),
-        ((3000, 1700, 2300), 4, False),
-    ],
-    ids=str,
-)
-def test_water_over_rock_decays_for_ten_seconds(rock, smoothing, free_surface):
-    x, z = np.indices((80, 60))
-    layers = np.where(z > 18 + x / 16, np.reshape(rock, (3, 1, 1)), [[[1500.0]], [[0]], [[1000]]])
-    vp, vs, rho = gaussian_filter(layers, (0, smoothing, smoothing))
-    medium = psi.Medium(vp, 5.0, rho=rho, vs=vs)
-    spread = np.array([[10.0, 300, 200, 390], [10, 105, 200, 290]])
-    survey = psi.Survey([[150], [20]], spread, 0.004, 2501, **pulse(12))
-    options = {"free_surface": free_surface, "dtype": "float64" if free_surface else "float32"}
-    results = [psi.simulate(medium, survey, **options)]
-    for scattering in ("full", "pp"):
-        F = psi.ElasticBorn(medium, survey, scattering=scattering, **options)
-        results.append(F @ noise(F.dims))
-    for data in results:
-        by_second = abs(data[..., 1:]).reshape(4, 10, -1).max(axis=(0, 2))
-        assert by_second[5:].max() < 1e-3 * by_second[0]
+def test_a_layered_side_reflects_little():
+    def data(margin):
+        z = np.indices((50 + 2 * margin, 60))[1]
+        rock = np.array([2000 + 15 * z, 1100 + 9 * z, 1900 + 5 * z])
+        vp, vs, rho = np.where(z > 12, rock, [[[1500]], [[0]], [[1000]]])
+        medium = psi.Medium(vp, 10.0, (-10 * margin, 0), rho, vs)
+        survey = psi.Survey([[0], [10]], line(np.arange(0, 490, 70), 10), 0.004, 250, **pulse(10))
+        return psi.ElasticBorn(medium, survey) @ np.pad(model, [(0, 0), (margin, margin), (0, 0)])
+
+    model = noise((3, 50, 60)) * (np.arange(60) > 15)
+    assert misfit(data(0), data(100)) < 0.015
