@@ -93,7 +93,9 @@ def test_ranks_share_the_cores(cgroups, monkeypatch, environment, mask, ancestor
     assert _resources.usable_cores() == expected
 
 
-@pytest.mark.parametrize(("available", "expected"), [(2**50, LIMIT / 4), (2**38, 2**36)])
+@pytest.mark.parametrize(
+    ("available", "expected"), [(2**50, LIMIT / 4), (2**38, 2**36)], ids=["quota", "machine"]
+)
 def test_ranks_share_memory_and_quotas(cgroups, monkeypatch, available, expected):
     cgroups({"membership": "0::/\n", "cpu.max": "800000 100000", "memory.max": f"{LIMIT}"})
     memory = psutil.virtual_memory()._replace(available=available)

@@ -1,7 +1,7 @@
 """Where to put checkpoints, so that few of them let a run be visited backwards cheaply.
 
-See Griewank and Walther, *Algorithm 799: Revolve*. A run is cut into segments, of which one can be
-held at a time. The state at rest is a checkpoint for free, and is not counted.
+This is binomial checkpointing. A run is cut into segments, of which one can be held at a time.
+The state at rest is a checkpoint for free, and is not counted.
 """
 
 from itertools import count

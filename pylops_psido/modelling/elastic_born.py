@@ -56,7 +56,7 @@ class ElasticBorn(WaveBorn):
         \nabla \cdot (\delta\lambda \operatorname{tr}\epsilon + 2 \, \delta\mu \, \epsilon)
         - \delta\rho \, \partial_t^2 u .
 
-    With the default stations and no `vs`, the data are those of `AcousticBorn`.
+    With the default stations and ``vs=0``, the data are those of `AcousticBorn`.
 
     Examples
     --------
