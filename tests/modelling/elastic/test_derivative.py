@@ -102,13 +102,15 @@ def test_every_option(name):
     assert orders(medium, SURVEY, TRIPLES[2], **options) == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:the grid has")  # a short stencil compiles in half the time
 @pytest.mark.parametrize("source", ["explosive", "fy"])
 def test_in_3d(source):
     medium, survey = rough_cube()
     medium = with_rock(medium, water=0 if source == "fy" else 2)
     spread = np.repeat(survey.receivers[0], 4, axis=1)
-    survey = psi.Survey(survey.sources[:, 1:], spread, 0.004, 20, **pulse(13, half=0.09))
-    options = {"source": source, "receiver": ("pressure", "vy", "vx", "vz"), "free_surface": True}
+    survey = psi.Survey(survey.sources[:, 1:], spread, 0.004, 20, **pulse(25, half=0.05))
+    kinds = {"source": source, "receiver": ("pressure", "vy", "vx", "vz")}
+    options = {"free_surface": True, "space_order": 4, **kinds}
     assert dot_error(born(medium, survey, **options)) < 1e-10
     assert orders(medium, survey, TRIPLES[0], **options) == pytest.approx(2, abs=0.1)
 

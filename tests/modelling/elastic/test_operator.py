@@ -22,7 +22,7 @@ def test_same_answer_for_any_memory_and_workers(monkeypatch):
 
 
 def test_fewer_parameters_keep_fewer_snapshots():
-    medium = with_rock(rough_medium(density=False))
+    medium = with_rock(rough_medium(), water=0)
     subsets = "vp", ("vp", "vs"), ("vp", "vs", "rho")
     vp, both, three = (
         psi.ElasticBorn(medium, SURVEY, each).memory_usage().kept for each in subsets
