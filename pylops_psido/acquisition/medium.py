@@ -25,7 +25,8 @@ class Medium:
     rho : float or array_like, optional
         Density in kg/m³. Without it the wave equation takes a density of 1.
     vs : float or array_like, optional
-        S velocity in m/s, zero in fluids. It makes `simulate` elastic; acoustic operators ignore it.
+        S velocity in m/s, zero in fluids. It makes `simulate` elastic. Acoustic operators
+        ignore it.
 
     Attributes
     ----------
