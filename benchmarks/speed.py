@@ -1,115 +1,97 @@
-"""Time one application of the normal operator on Marmousi2, against PyLops' AcousticWave2D.
+"""Time us and the peers in turn on the same two cores, and write the docs' tables and figure.
 
-Each contender runs in a new process on the same cores, with an empty compiler cache.
+`make speed` installs the peers and runs this. What is measured replaces its own rows in speed.json
+and leaves the others. It needs Linux. The cases and the settings are in race/lineup.py.
 """
 
 import argparse
 import json
-import os
-import resource
-import statistics
-import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
-from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-import pylops
-from cases import line, smooth_velocity
-from pylops.utils.wavelets import ricker
-from pylops.waveeqprocessing import AcousticWave2D
-from scipy.ndimage import gaussian_filter
+from race import application, image
+from race.figure import draw
+from race.lineup import CASES, IMAGE, Contender
+from race.machine import circumstances
+from race.problem import Problem
+from race.tables import document, median, rows_of
 
-import pylops_psido as psi
-
-SOURCES, RECEIVERS = line(np.linspace(500, 9500, 8), 20), line(np.arange(500) * 20.0, 20)
-PEER = "PyLops AcousticWave2D"
+ROOT = Path(__file__).resolve().parents[1]
 
 
-def ours(vp: np.ndarray, threads: int, **options: object) -> pylops.LinearOperator:
-    wavelet, _, centre = ricker(np.arange(51) * 0.004, 8)
-    survey = psi.Survey(SOURCES, RECEIVERS, 0.004, 1001, wavelet, centre)
-    return psi.Normal(psi.AcousticBorn(psi.Medium(vp, 20.0), survey, workers=threads, **options))
+def parse() -> argparse.Namespace:
+    names = sorted({name for case in CASES.values() for name in case.contenders})
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--cases", nargs="+", choices=list(CASES), default=list(CASES))
+    add("--contenders", nargs="+", choices=names)
+    add("--ours", action="store_true", help="leave out the peers")
+    add("--redraw", action="store_true", help="measure nothing; write the tables and the figure")
+    add("--whole", action="store_true", help="run the peer's inversion to the end")
+    add("--iterations", type=int, help="those of plain CGLS, if known; 0 counts them anew")
+    add("--peers", type=Path, default=ROOT / ".peers", help="the folder of their environments")
+    add("--output", type=Path, default=ROOT / "docs" / "measured")
+    args = parser.parse_args()
+    if not (args.redraw or any(chosen(case, args) for case in args.cases)):
+        parser.error("none of these contenders takes part in these cases")
+    for who in (who for case in args.cases for who in chosen(case, args).values()):
+        if (python := interpreter(who, args)) and not python.exists():
+            parser.error(f"{python} is missing: run `make speed`, or give --peers or --ours")
+    return args
 
 
-def peer(vp: np.ndarray, threads: int) -> pylops.LinearOperator:
-    F = AcousticWave2D(
-        vp.shape, (0.0, 0.0), (20.0, 20.0), vp.astype(np.float32), *SOURCES, *RECEIVERS,
-        t0=0.0, tn=4000.0, src_type="Ricker", space_order=8, nbl=30, f0=8.0, dtype="float32",
-    )  # fmt: skip
-    return F.H @ F
+def chosen(case: str, args: argparse.Namespace) -> dict[str, Contender]:
+    return {
+        name: who
+        for name, who in CASES[case].contenders.items()
+        if (name in args.contenders if args.contenders else not who.optional)
+        and (who.library == "ours" or not args.ours)
+        and not args.redraw
+    }
 
 
-CONTENDERS: dict[str, Callable[[np.ndarray, int], pylops.LinearOperator]] = {
-    PEER: peer,
-    "Normal": ours,
-    "Normal, memory=0": partial(ours, memory=0),
-    "Normal, vp and rho": partial(ours, parameters=("vp", "rho")),
-}
+def interpreter(who: Contender, args: argparse.Namespace) -> Path | None:
+    return args.peers / who.environment / "bin" / "python" if who.environment else None
 
 
-def measure(name: str, threads: int, repeats: int) -> dict[str, object]:
-    earth = psi.datasets.marmousi2()
-    vp = smooth_velocity(earth)
-    detail = (earth.vp - gaussian_filter(earth.vp, 3)) / vp
-    seconds, start = [], time.perf_counter()
-    N = CONTENDERS[name](vp, threads)
-    model = np.broadcast_to(detail, N.dims).astype(np.float32).ravel()
-    for _ in range(1 + repeats):
-        image = N @ model
-        seconds.append(time.perf_counter() - start)
-        start = time.perf_counter()
-    if not (np.isfinite(image).all() and image.any()):
-        raise RuntimeError(f"{name} returned no image")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return {"seconds": seconds, "bytes": unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}
-
-
-def in_new_process(name: str, threads: int, repeats: int) -> dict:
-    with tempfile.TemporaryDirectory() as folder:
-        settings = {"TMPDIR": folder}
-        if name == PEER:
-            settings |= {
-                "DEVITO_LANGUAGE": "openmp",
-                "DEVITO_LOGGING": "ERROR",
-                "OMP_NUM_THREADS": str(threads),
-            }
-        report = Path(folder, "report.json")
-        options = [f"--threads={threads}", f"--repeats={repeats}", "--child", name, str(report)]
-        subprocess.run([sys.executable, __file__, *options], env=os.environ | settings, check=True)
-        return json.loads(report.read_text())
+def measure(
+    case: str, problem: Problem, who: Contender, args: argparse.Namespace, results: dict[str, Any]
+) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as name:
+        folder, python = Path(name), interpreter(who, args)
+        if case != IMAGE:
+            return application.measure(problem, who, folder, python)
+        if who.library == "ours":
+            return image.ours(problem, who, folder)
+        if args.whole:
+            return image.peer(problem, who, folder, python, None)
+        known = results.get("plain iterations") if args.iterations is None else args.iterations
+        results["plain iterations"] = known or image.plain_iterations(problem)
+        return image.peer(problem, who, folder, python, results["plain iterations"])
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
-    args = parser.parse_args()
-    if args.child:
-        name, report = args.child
-        Path(report).write_text(json.dumps(measure(name, args.threads, args.repeats)))
-        return
+    args = parse()
+    args.output.mkdir(parents=True, exist_ok=True)
+    store = args.output / "speed.json"
+    results = json.loads(store.read_text()) if store.exists() else {"runs": {}, "cases": {}}
+    run = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime())
+    for case in args.cases:
+        for name, who in chosen(case, args).items():
+            row = measure(case, CASES[case].problem(), who, args, results)
+            label = who.label.format_map(row["versions"])
+            row |= {"label": label, "settings": who.settings, "run": run}
+            print(f"{case:9} {label:46} {median(row):8.2f} s", flush=True)
+            results["runs"][run] = circumstances()
+            results["cases"].setdefault(case, {})[name] = row
+            store.write_text(json.dumps(results, indent=1) + "\n")
 
-    print(", ".join(f"{name} {version(name)}" for name in ("pylops", "devito", "numpy")))
-    print(
-        f"{'':22} {'first':>7} {'median':>7} {'range':>13} {'peak':>8} {'speed':>6} {'memory':>7}"
-    )
-    results = {}
-    for name in CONTENDERS:
-        result = in_new_process(name, args.threads, args.repeats)
-        first, *later = result["seconds"]
-        median, peak = results[name] = statistics.median(later), result["bytes"]
-        spread = f"{min(later):.2f}-{max(later):.2f}s"
-        print(
-            f"{name:22} {first:6.1f}s {median:6.2f}s {spread:>13} {peak / 1e9:6.2f}GB "
-            f"{results[PEER][0] / median:5.1f}x {peak / results[PEER][1]:7.0%}",
-            flush=True,
-        )
+    if not any(rows_of(results, case) for case in CASES):
+        raise SystemExit(f"{store} has no row of 'ours' yet, and the tables compare with that")
+    (args.output / "speed.inc").write_text(document(results), encoding="utf-8")
+    draw(results).savefig(args.output / "speed.png", dpi=130)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,27 @@
+"""A problem in our terms."""
+
+from typing import Any
+
+import numpy as np
+from pylops.utils.wavelets import ricker
+
+import pylops_psido as psi
+
+from .problem import Problem
+
+
+def medium_and_survey(problem: Problem) -> tuple[psi.Medium, psi.Survey]:
+    vp, *others = problem.background
+    names = ("vs", "rho")[2 - len(others) :]
+    medium = psi.Medium(vp, problem.spacing, **dict(zip(names, others, strict=True)))
+    half = round(1.6 / problem.frequency / problem.dt)
+    wavelet, _, centre = ricker(np.arange(half + 1) * problem.dt, problem.frequency)
+    stations = (problem.spacing * cells.T for cells in (problem.sources, problem.receivers))
+    return medium, psi.Survey(*stations, problem.dt, problem.nt, wavelet, centre)
+
+
+def born(problem: Problem, **options: Any) -> psi.AcousticBorn | psi.ElasticBorn:
+    components = len(problem.model)
+    if components == 3:
+        return psi.ElasticBorn(*medium_and_survey(problem), **options)
+    return psi.AcousticBorn(*medium_and_survey(problem), ("vp", "rho")[:components], **options)
