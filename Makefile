@@ -3,8 +3,13 @@ VENV ?= .venv
 # The extra that brings MPI. Pass MPI=mpi to use the machine's own library.
 MPI ?= mpich
 BIN := $(VENV)/bin
+# The environments of the libraries that `make speed` compares with, and options for its script.
+PEERS ?= .peers
+SPEED ?=
+# Where pip finds a CPU build of PyTorch. Leave it empty if pip's own sources have one.
+TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: demo test test-mpi lint docs wheel-check benchmark clean
+.PHONY: demo test test-mpi lint docs wheel-check speed benchmark clean
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/plot_01_faulted.py demo.png
@@ -27,8 +32,10 @@ docs: $(VENV)/.docs
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
 
-benchmark: $(VENV)/.base $(VENV)/.$(MPI)
-	$(BIN)/python benchmarks/speed.py
+speed: $(VENV)/.base $(PEERS)/deepwave-0.0.27/bin/python $(PEERS)/deepwave-newest/bin/python
+	$(BIN)/python benchmarks/speed.py --peers $(PEERS) $(SPEED)
+
+benchmark: speed $(VENV)/.$(MPI)
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/one_shot.py
 	$(BIN)/python benchmarks/fitting.py
@@ -40,7 +47,7 @@ benchmark: $(VENV)/.base $(VENV)/.$(MPI)
 	$(BIN)/python benchmarks/elastic.py
 
 clean:
-	rm -rf $(VENV) demo.png docs/_build docs/gallery docs/generated docs/sg_execution_times.rst
+	rm -rf $(VENV) .peers demo.png docs/_build docs/gallery docs/generated docs/sg_execution_times.rst
 
 $(VENV)/.base: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try: make PYTHON=python3.11")'
@@ -51,3 +58,11 @@ $(VENV)/.base: pyproject.toml
 $(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.mpi $(VENV)/.mpich: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@
+
+# A failed installation is removed, so that it does not pass for a finished one.
+$(PEERS)/deepwave-%/bin/python:
+	$(PYTHON) -m venv $(PEERS)/deepwave-$*
+	{ $@ -m pip install --quiet $(addprefix --index-url=,$(TORCH_INDEX)) torch==2.13.0 && \
+	  $@ -c 'import sys, torch; sys.exit(torch.version.cuda and "PyTorch must be a CPU build")' && \
+	  $@ -m pip install --quiet torch==2.13.0 numpy $(subst ==newest,,deepwave==$*); \
+	} || { rm -f $@; false; }
