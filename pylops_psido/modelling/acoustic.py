@@ -13,9 +13,9 @@ from .clock import Orders, stable_step
 from .domain import Domain
 from .kernel import Kernel, aligned, aligned_zeros, compiled
 from .parameters import BULK_SENSITIVITY, density
+from .reach import Reach
 from .stations import WIDTH, Footprints, Stations
 from .stencil import second_difference, squared_wavenumber
-from .symbols import Symbols
 
 _MEMORIES = "inner_memory", "outer_memory"
 
@@ -61,21 +61,20 @@ class Acoustic:
             domain.ndim, dtype, order, has_potential, self._scatters_density, free_surface
         )
 
-        box = domain.box(margin=order // 2 if self._scatters_density else 0)
+        self.snapshot_fields = len(parameters)
+        self.snapshot_halo = order // 2 if self._scatters_density else 0
+        self.regions = {"model": domain.box(), "box": domain.box(margin=self.snapshot_halo)}
+        self.reach = Reach(domain, vp, self.step, order, dtype)
         self.coefficients = {
             "gain": self._gain,
             "potential": self._potential,
             **{f"scale{axis}": h**-2 for axis, h in enumerate(medium.spacing)},
-            **Symbols.bounds(domain.first, domain.last),
-            **Symbols.place("model", domain.box()),
-            **Symbols.place("box", box),
             **pml.coefficients(domain, vp, self.step, filter_centres(order), dtype),
         }
         self.state_shapes = {"u": (2, *domain.shape), **pml.shapes(domain, _MEMORIES)}
         self.scratch_shapes = pml.shapes(domain, ["flux"], FLUX_HALO)
         if self._scatters_density:
             self.scratch_shapes["product"] = domain.shape
-        self.snapshot_shape: tuple[int, ...] = (len(parameters), *vp[box].shape)
         self.contrast_shape: tuple[int, ...] = (3 if self._scatters_density else 1, *domain.shape)
 
     def kernel(self) -> Kernel:

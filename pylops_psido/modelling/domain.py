@@ -11,6 +11,25 @@ LAYER = 16
 STATION_RADIUS = 4
 # Rows start and end at multiples of this many cells, so that vector loads are aligned.
 _ROW = 16
+# A part of a row starts and ends at multiples of this many.
+_VECTOR = 8
+
+#: A range of cells along each axis.
+Box = tuple[slice, ...]
+
+
+def overlap(box: Box, other: Box, margin: int = 0) -> Box:
+    """The cells of `box` that lie within `margin` cells of `other`."""
+    starts = [max(a.start, b.start - margin) for a, b in zip(box, other, strict=True)]
+    return tuple(
+        slice(start, max(start, min(a.stop, b.stop + margin)))
+        for start, a, b in zip(starts, box, other, strict=True)
+    )
+
+
+def extents(box: Box) -> tuple[int, ...]:
+    """Its shape."""
+    return tuple(side.stop - side.start for side in box)
 
 
 class Domain:
@@ -40,12 +59,33 @@ class Domain:
         self.first, self.last = halo.tolist(), (halo + stepped - 1).tolist()
         self._corner = halo + before
 
-    def box(self, margin: int = 0) -> tuple[slice, ...]:
+    def box(self, margin: int = 0) -> Box:
         """The model's cells, and `margin` more on every side."""
         return tuple(
             slice(int(start - margin), int(start + size + margin))
             for start, size in zip(self._corner, self._model_shape, strict=True)
         )
+
+    def steppable(self, box: Box) -> Box:
+        """The least box around `box` that has whole vectors, and each layer whole or not at all.
+
+        Where it reaches the end of an axis, it includes the halo.
+        """
+        *lateral, row = box
+        row = slice(row.start - row.start % _VECTOR, row.stop + -row.stop % _VECTOR)
+        return tuple(
+            slice(
+                0 if side.start < first + LAYER else side.start,
+                size if side.stop > last + 1 - LAYER else side.stop,
+            )
+            for side, first, last, size in zip(
+                (*lateral, row), self.first, self.last, self.shape, strict=True
+            )
+        )
+
+    def stepped(self, box: Box) -> Box:
+        """`box` without the halo."""
+        return overlap(box, tuple(map(slice, self.first, (last + 1 for last in self.last))))
 
     def extend(self, field: NDArray, surroundings: NDArray) -> NDArray:
         """Put `field` in the domain, and continue the edges of `surroundings` through the frame."""

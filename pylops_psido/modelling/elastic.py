@@ -1,6 +1,6 @@
 """Elastic physics in a given medium: the numbers that go into its equations."""
 
-from itertools import count
+from itertools import accumulate, count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,12 +22,12 @@ from .elastic_equations import (
     stress_names,
 )
 from .halfway import REACH, Halfway
-from .kernel import Kernel, Values, aligned, aligned_zeros, compiled
+from .kernel import Kernel, aligned, aligned_zeros, compiled
 from .kinds import PRESSURE, Kinds
 from .parameters import density, elastic_sensitivity
+from .reach import Reach
 from .stations import WIDTH, Footprints, Stations
 from .stencil import staggered_weights
-from .symbols import Symbols
 
 # The kernel's moduli are in this many Pa, and its displacements so many times the true ones.
 # In SI units, the product of two strains would underflow float32.
@@ -96,16 +96,14 @@ class Elastic:
             "drag": len(self._mu_at) * (has_mu and any(map(np.any, self._drag.values()))),
             "density": domain.ndim * has_rho,
         }
-        layout: Values = {}
-        fields = 0
-        for region, size in counts.items():
-            layout |= Symbols.place(region, box if size else nowhere) | {f"{region}_field": fields}
-            fields += size
+        self.regions = {region: box if size else nowhere for region, size in counts.items()}
+        *firsts, self.snapshot_fields = accumulate(counts.values(), initial=0)
+        self.snapshot_halo = 0
+        self.reach = Reach(domain, vp, self.step, order, dtype)
         self.coefficients = {
             **{name: aligned(array, dtype) for name, array in arrays.items()},
             **{f"scale{axis}": 1 / h for axis, h in enumerate(medium.spacing)},
-            **Symbols.bounds(domain.first, domain.last),
-            **layout,
+            **{f"{region}_field": first for region, first in zip(counts, firsts, strict=True)},
             **friction,
             **pml.coefficients(domain, vp, self.step, FILTER_CENTRES, dtype),
         }
@@ -116,7 +114,6 @@ class Elastic:
         self.state_shapes |= {f"spin{a}{b}": domain.shape for a, b in self._mu_at}
         scratch = ["swell", *stress_names(domain.ndim).values()]
         self.scratch_shapes = dict.fromkeys(scratch, domain.shape)
-        self.snapshot_shape = (fields, *vp[box].shape)
         self.contrast_shape = (SHEAR + 2 * len(self._mu_at) + domain.ndim, *domain.shape)
         self.station_size = WIDTH**domain.ndim
         self.nbytes = (len(arrays) + len(self._drag) + 3) * self._mu.nbytes

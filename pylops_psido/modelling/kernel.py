@@ -10,10 +10,12 @@ import contextlib
 import ctypes
 import functools
 import hashlib
+import itertools
 import json
+import math
 import shutil
 import threading
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,10 +49,22 @@ class CompilerError(RuntimeError):
 
 def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> NDArray:
     """Zeros that a kernel can work on."""
-    nbytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    nbytes = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(nbytes + ALIGNMENT, np.uint8)
     start = -raw.ctypes.data % ALIGNMENT
     return raw[start : start + nbytes].view(dtype).reshape(shape)
+
+
+def aligned_parts(shapes: Sequence[Sequence[int]], dtype: DTypeLike) -> list[NDArray]:
+    """Such arrays in one allocation, which the system can then back with large pages."""
+    unit = ALIGNMENT // np.dtype(dtype).itemsize
+    sizes = [math.prod(shape) for shape in shapes]
+    *starts, total = itertools.accumulate((size + -size % unit for size in sizes), initial=0)
+    whole = aligned_zeros([total], dtype)
+    return [
+        whole[start : start + size].reshape(shape)
+        for start, size, shape in zip(starts, sizes, shapes, strict=True)
+    ]
 
 
 def aligned(values: ArrayLike, dtype: DTypeLike) -> NDArray:
@@ -79,16 +93,26 @@ class Kernel:
         self.code, self._parameters = code, [_Parameter(*each) for each in parameters]
         self._function = _in_spare_thread(_compiler().load, library).propagate
 
-    def __call__(self, values: Mapping[str, Any], steps: range, threads: int) -> None:
-        """Run `steps`. Call this from a worker thread: it too leaves subnormals flushed."""
-        values = {
-            **values,
-            "time_m": steps.start,
-            "time_M": steps.stop - 1,
-            "nthreads": threads,
-            "nthreads_nonaffine": threads,
-        }
-        self._function(*(_argument(parameter, values) for parameter in self._parameters))
+    def __call__(
+        self, values: Mapping[str, Any], legs: Iterable[tuple[range, Values]], threads: int
+    ) -> None:
+        """Run the steps of each leg, with its own values beside the common ones.
+
+        Call this from a worker thread: it too leaves subnormals flushed.
+        """
+        values = {**values, "nthreads": threads, "nthreads_nonaffine": threads, "timers": None}
+        common = [
+            _argument(each, values[each.name]) if each.name in values else None
+            for each in self._parameters
+        ]
+        for steps, own in legs:
+            own = own | {"time_m": steps.start, "time_M": steps.stop - 1}
+            self._function(
+                *(
+                    _argument(each, own[each.name]) if argument is None else argument
+                    for each, argument in zip(self._parameters, common, strict=True)
+                )
+            )
 
 
 def compiled(equations: Callable[..., Sequence[Any]], variant: Hashable) -> Kernel:
@@ -151,7 +175,10 @@ def _generate(equations: Sequence[Any], language: str) -> tuple[str, str, list[_
     # Devito decides on this flag by the compiler's name, whatever the code needs.
     openmp = "-fopenmp" if "#pragma omp parallel" in code else "-fopenmp-simd"
     compiler.ldflags = [flag for flag in compiler.ldflags if flag != "-fopenmp"] + [openmp]
-    library = hashlib.sha1((operator._soname + code).encode()).hexdigest()
+    if "xmmintrin.h" in code and not any("vector-width" in flag for flag in compiler.cflags):
+        # For some x86 processors GCC takes half vectors, which are a quarter slower here.
+        compiler.cflags = [*compiler.cflags, "-mprefer-vector-width=256"]
+    library = hashlib.sha1(f"{operator._soname} {code} {compiler.cflags}".encode()).hexdigest()
     try:
         _in_spare_thread(compiler.jit_compile, library, code)
     except Exception as error:
@@ -174,10 +201,9 @@ def _describe(parameter: Any) -> _Parameter:
     return _Parameter(parameter.name, np.dtype(parameter.dtype).name, ndim)
 
 
-def _argument(parameter: _Parameter, values: Mapping[str, Any]) -> Any:
+def _argument(parameter: _Parameter, value: Any) -> Any:
     if parameter.name == "timers":
         return (ctypes.c_double * parameter.ndim)()
-    value = values[parameter.name]
     if not parameter.ndim:
         return _NUMBERS[parameter.dtype](value)
     if (

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .clock import Orders
-from .domain import Domain
+from .domain import Box, Domain
 from .kernel import Kernel, Values
+from .reach import Reach
 from .stations import Stations
 
 
@@ -31,7 +32,12 @@ class Physics(Protocol):
     state_shapes: dict[str, tuple[int, ...]]
     #: Those that a step writes before it reads them, and that a checkpoint can do without.
     scratch_shapes: dict[str, tuple[int, ...]]
-    snapshot_shape: tuple[int, ...]
+    #: What the kernel's sweeps cover. A snapshot has `snapshot_fields` in the one named ``box``.
+    regions: dict[str, Box]
+    snapshot_fields: int
+    #: The cells to each side that a sweep reads of a snapshot.
+    snapshot_halo: int
+    reach: Reach
     #: The shape of both ``contrasts`` and ``images``.
     contrast_shape: tuple[int, ...]
     #: The weights in one receiver's footprint.

@@ -13,7 +13,7 @@ import numpy as np
 from devito import Eq
 from numpy.typing import NDArray
 
-from .domain import LAYER, Domain
+from .domain import LAYER, Box, Domain
 from .kernel import Values, aligned
 from .stencil import shifted
 from .symbols import Symbols
@@ -55,10 +55,10 @@ class Sweep:
 
     def __init__(self, s: Symbols, side: Side, name: str) -> None:
         self._s, self._side = s, side
-        normal = s.point[side.axis]
+        normal, size = s.point[side.axis], s.constant(f"thickness{side}", np.int32)
         start = normal.symbolic_min if side.outward < 0 else normal.symbolic_max - (LAYER - 1)
         point = list(s.point)
-        point[side.axis] = s.span(f"{name}{side}", start, LAYER, parent=normal)
+        point[side.axis] = s.span(f"{name}{side}", start, size, parent=normal)
         self.point, self.cell = tuple(point), shifted(point, side.axis, -start)
 
     def assign(self, target: Any, value: Any) -> Any:
@@ -85,6 +85,16 @@ class Sweep:
         axis = self._side.axis
         share = self._s.array(f"friction{self._side}", [self._s.point[axis]])[self.cell[axis]]
         return self.assign(previous, previous + share * (current - previous))
+
+
+def thicknesses(domain: Domain, box: Box) -> Values:
+    """Values that leave out the layers that `box` does not reach."""
+    values = {}
+    for side in sides(domain.ndim, domain.free_surface):
+        cells = box[side.axis]
+        reached = cells.start == 0 if side.outward < 0 else cells.stop == domain.shape[side.axis]
+        values[f"thickness{side}"] = LAYER * reached
+    return values
 
 
 def coefficients(

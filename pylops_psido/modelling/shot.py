@@ -1,17 +1,20 @@
 """The propagations of one shot, for any physics."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import binomial
+from . import binomial, pml, sweeps
 from .aperture import Window
 from .clock import Clock
-from .kernel import Values, aligned, aligned_zeros
+from .domain import extents, overlap
+from .kernel import Values, aligned, aligned_parts, aligned_zeros
 from .physics import Physics
 from .plan import Demand, Storage
+from .reach import Leg
+from .symbols import Symbols
 
 # Bytes for the small arrays and Python's own objects.
 _OVERHEAD = 2**16
@@ -21,7 +24,7 @@ class Shot:
     """One source and its receivers. It holds the background field for as long as it lives.
 
     The background is stored one segment of snapshots at a time. If that is not all of them,
-    earlier segments are recomputed from checkpoints.
+    earlier segments are recomputed from checkpoints. Each leg steps and stores only its own box.
     """
 
     def __init__(
@@ -29,6 +32,7 @@ class Shot:
         physics: Physics,
         window: Window,
         clock: Clock,
+        legs: Sequence[Leg],
         source: NDArray,
         receivers: NDArray,
         threads: int,
@@ -36,12 +40,15 @@ class Shot:
     ) -> None:
         self._physics, self._clock, self._threads = physics, clock, threads
         self._window, self._source, self._receivers = window, source, receivers
-        self._storage = storage
+        self._legs, self._storage = legs, storage
         self._nsegments = math.ceil(clock.nsnapshots / storage.segment)
 
-        snapshot, remainder = np.divmod(np.arange(clock.nsteps), clock.stride)
-        self._slots = aligned(np.where(remainder == 0, snapshot % storage.segment, -1), np.int32)
-        self._snapshots = self._zeros(0, *physics.snapshot_shape)
+        #: For each step, the place of its snapshot among those of its leg and segment.
+        self._slots = aligned(np.full(clock.nsteps, -1), np.int32)
+        for segment in range(self._nsegments):
+            for steps, _ in self._pieces(self._steps(segment)):
+                self._slots[self._sampled(steps)] = range(len(self._sampled(steps)))
+        self._snapshots: dict[range, NDArray] = {}  # by the steps of a leg in the held segment
         self._held: int | None = None
         self._checkpoints: dict[int, Values] = {}  # the state at the start of some segments
         self._idle = self._no_task()
@@ -58,7 +65,7 @@ class Shot:
         inner = (traces + 4) * clock.nsteps  # with the wavelet and three schedules
         return Demand(
             snapshots=clock.nsnapshots,
-            snapshot=itemsize * math.prod(physics.snapshot_shape),
+            snapshot=itemsize * physics.snapshot_fields * math.prod(extents(physics.regions["box"])),
             state=itemsize * state,
             # Two wavefields; a result in the making and one in the queue.
             working=itemsize * (2 * (state + scratch + results) + inner) + _OVERHEAD,
@@ -92,7 +99,7 @@ class Shot:
         task |= {"image": aligned(self._slots[::-1], np.int32), "images": images}
         for wanted in reversed(range(self._nsegments)):
             (steps,) = map(self._steps, self._load(wanted, wanted))
-            self._advance(state, range(clock.nsteps - steps.stop, clock.nsteps - steps.start), task)
+            self._advance(state, steps, task, backwards=True)
         del state, task, traces
         images *= clock.stride
         return physics.from_images(images)
@@ -102,8 +109,6 @@ class Shot:
         if self._held == first == last:
             yield first
             return
-        if not len(self._snapshots):
-            self._snapshots = self._zeros(self._storage.segment, *self._physics.snapshot_shape)
         stored = self._checkpoints = {n: at for n, at in self._checkpoints.items() if n <= first}
         start = max(stored, default=0)
         due = binomial.places(start, last, self._storage.checkpoints - len(stored))
@@ -116,13 +121,51 @@ class Shot:
             if segment < first:
                 self._advance(state, self._steps(segment), firing)
             else:
+                self._make_room(segment)
                 self._advance(state, self._steps(segment), firing | {"save": self._slots})
                 self._held = segment
                 yield segment
 
-    def _advance(self, state: Values, steps: range, task: Values) -> None:
-        values = self._physics.coefficients | state | self._idle | task
-        self._physics.kernel()(values | {"snapshots": self._snapshots}, steps, self._threads)
+    def _make_room(self, segment: int) -> None:
+        physics, shapes = self._physics, {}
+        for steps, box in self._pieces(self._steps(segment)):
+            saved = overlap(physics.regions["box"], box, physics.snapshot_halo)
+            shapes[steps] = len(self._sampled(steps)), physics.snapshot_fields, *extents(saved)
+        self._held, self._snapshots = None, {}  # frees the last segment first
+        parts = aligned_parts(list(shapes.values()), physics.dtype)
+        self._snapshots = dict(zip(shapes, parts, strict=True))
+
+    def _advance(self, state: Values, steps: range, task: Values, backwards: bool = False) -> None:
+        """Run `steps`, or those that mirror them on the adjoint's clock."""
+        physics, end = self._physics, self._clock.nsteps
+        unsaved = self._zeros(0, 0, *physics.domain.shape)
+
+        def legs() -> Iterator[tuple[range, Values]]:
+            for piece, box in self._pieces(steps)[:: -1 if backwards else 1]:
+                # What an earlier box left outside this one would not be there after a checkpoint.
+                for name in physics.scratch_shapes:
+                    state[name].fill(0)
+                yield (
+                    range(end - piece.stop, end - piece.start) if backwards else piece,
+                    Symbols.bounds(physics.domain.stepped(box))
+                    | pml.thicknesses(physics.domain, box)
+                    | sweeps.placed(physics.regions, box, physics.snapshot_halo)
+                    | {"snapshots": self._snapshots.get(piece, unsaved)},
+                )
+
+        physics.kernel()(physics.coefficients | state | self._idle | task, legs(), self._threads)
+
+    def _pieces(self, steps: range) -> list[Leg]:
+        """The parts of the legs within `steps`."""
+        return [
+            Leg(piece, leg.box)
+            for leg in self._legs
+            if (piece := range(max(steps.start, leg.steps.start), min(steps.stop, leg.steps.stop)))
+        ]
+
+    def _sampled(self, steps: range) -> range:
+        """Those of `steps` that have a snapshot."""
+        return steps[-steps.start % self._clock.stride :: self._clock.stride]
 
     def _steps(self, segment: int) -> range:
         length = self._storage.segment * self._clock.stride
@@ -141,7 +184,7 @@ class Shot:
 
     def _firing(self) -> Values:
         wavelet = aligned(self._clock.source[:, None], self._physics.dtype)
-        return self._physics.sources(self._source[:, None]).bound("emit", wavelet)
+        return self._physics.sources(self._source).bound("emit", wavelet)
 
     def _recording(self) -> tuple[NDArray, Values]:
         traces = self._zeros(self._clock.nsteps, self._receivers.shape[1])

@@ -20,6 +20,7 @@ from .aperture import Window
 from .clock import Clock
 from .physics import Physics
 from .plan import Demand, MemoryUsage, Plan, make_plan, storage, usage
+from .reach import Leg
 from .shot import Shot
 
 # The rest of the free memory is left for the data, the solver and other programs.
@@ -48,6 +49,7 @@ class ShotLoop:
         self.physics = physics_in(windows[0])
         self._clocks, self._demands = self._prepare()
         self._kept: dict[int, Shot] = {}
+        self._legs: dict[int, list[Leg]] = {}
         self._busy = threading.Lock()
         # A given budget is checked at once. The default is a share of what is free at first use.
         self._plan = self._make_plan() if self._memory and len(survey) else None
@@ -120,10 +122,12 @@ class ShotLoop:
         window, survey = self._windows[index], self._survey
         physics = self._physics(window)
         slabs = math.ceil(math.prod(physics.domain.shape) / _CELLS_PER_THREAD)
-        stations = survey.sources[:, index], survey.receivers[index]
+        clock, stations = self._clocks[index], (survey.sources[:, [index]], survey.receivers[index])
+        if index not in self._legs:
+            self._legs[index] = physics.reach.legs(*stations, clock.nsteps)
         threads = min(self._cores // plan.lanes, slabs)
         held = storage(self._demands[index], plan.share)
-        return Shot(physics, window, self._clocks[index], *stations, threads, held)
+        return Shot(physics, window, clock, self._legs[index], *stations, threads, held)
 
     def _physics(self, window: Window) -> Physics:
         return self.physics if window == self._windows[0] else self._physics_in(window)

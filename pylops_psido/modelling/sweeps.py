@@ -1,10 +1,12 @@
 """Loops that run only at the steps that have a snapshot."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from devito import Eq
 
+from .domain import Box, overlap
+from .kernel import Values
 from .symbols import Symbols
 
 
@@ -16,8 +18,9 @@ def sweep(
     The snapshots cover the region ``box``. Loops that differ in `stage` are never fused.
     """
     steps, slot = s.schedule(task)
-    point = s.region(region, loop=f"{task}_{region}{stage}")
-    snapshots, corner = s.array("snapshots", ["slot", "field", *s.point]), s.corner("box")
+    name = f"saved_{region}" if task == "save" else region
+    point = s.region(name, loop=f"{task}_{region}{stage}")
+    snapshots, corner = s.array("snapshots", ["slot", "field", *s.point]), s.corner("saved_box")
 
     def stored(field: Any, at: Any) -> Any:
         return snapshots[slot, field, *(i - c for i, c in zip(at, corner, strict=True))]
@@ -26,3 +29,12 @@ def sweep(
         return Eq(target, value, implicit_dims=(steps, *point))
 
     return point, stored, assign
+
+
+def placed(regions: Mapping[str, Box], box: Box, halo: int) -> Values:
+    """Values that confine the sweeps to `box`, but save `halo` more cells for stencils to read."""
+    values: Values = {}
+    for name, region in regions.items():
+        values |= Symbols.place(name, overlap(region, box))
+        values |= Symbols.place(f"saved_{name}", overlap(region, box, halo))
+    return values

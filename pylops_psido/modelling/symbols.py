@@ -23,10 +23,11 @@ class Symbols:
         self._arrays: dict[str, Any] = {}
 
     @staticmethod
-    def bounds(first: Sequence[int], last: Sequence[int]) -> Values:
-        """Values that make `point` run from `first` to `last`, inclusive."""
-        axes = list(zip("xyz", first, last, strict=False))
-        return {f"{a}_m": low for a, low, _ in axes} | {f"{a}_M": high for a, _, high in axes}
+    def bounds(box: Sequence[slice]) -> Values:
+        """Values that make `point` run over `box`."""
+        axes = list(zip("xyz", box, strict=False))
+        firsts = {f"{name}_m": side.start for name, side in axes}
+        return firsts | {f"{name}_M": side.stop - 1 for name, side in axes}
 
     def wavefield(self, name: str) -> Any:
         """Two time levels; the next step overwrites the one before the current."""

@@ -31,9 +31,9 @@ def calls(monkeypatch):
     """The thread count of every kernel call."""
     seen, original = [], kernel.Kernel.__call__
 
-    def spy(self, values, steps, threads):
+    def spy(self, values, legs, threads):
         seen.append(threads)
-        original(self, values, steps, threads)
+        original(self, values, legs, threads)
 
     monkeypatch.setattr(kernel.Kernel, "__call__", spy)
     return seen
