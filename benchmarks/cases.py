@@ -24,6 +24,10 @@ class Case:
         """The share of the data that `x` explains."""
         return float(1 - np.linalg.norm(self.F @ x - self.data) / np.linalg.norm(self.data))
 
+    def error(self, x: NDArray) -> float:
+        """The distance of `x` from the truth, over the truth's norm."""
+        return float(np.linalg.norm(x.ravel() - self.truth.ravel()) / np.linalg.norm(self.truth))
+
     def correlations(self, x: NDArray) -> list[float]:
         """With the truth, for each component of a model on a 2D grid."""
         pairs = zip(*(a.reshape(-1, np.prod(a.shape[-2:])) for a in (x, self.truth)), strict=True)
@@ -201,6 +205,32 @@ def streamer(components: int) -> Case:
     return _case(model, background, survey, components, (6, 11), 0.08)
 
 
+def noisy(components: int) -> Case:
+    """Folds around a fast dome on 12.5 m cells, under rolling split spreads, with 10% noise."""
+    rng = np.random.default_rng(7)
+    x, z = 12.5 * np.indices((210, 96))
+    dome = np.exp(-(((x - 1500) / 450) ** 2))
+    level = z * (1 + 0.35 * dome) + 35 * np.sin(x / 130) * z / 1200
+    bed = np.searchsorted(np.cumsum(rng.uniform(25, 90, 40)), level)
+    vp = 1800 + 0.9 * level + rng.normal(0, 130, 41)[bed]
+    rho = 2000 + 0.25 * level + rng.normal(0, 70, 41)[bed]
+    core = z > 1500 - 750 * dome
+    model = psi.Medium(np.where(core, 4000, vp), 12.5, rho=np.where(core, 2150, rho))
+
+    wavelet, _, centre = ricker(np.arange(61) * 0.004, 12)
+    shots, stations = (
+        np.linspace(120, 2490, 12) + rng.uniform(-60, 60, 12),
+        np.arange(6, 2610, 20.0),
+    )
+    spreads = [line(stations[abs(stations - shot) < 1300], 10) for shot in shots]
+    survey = psi.Survey(line(shots, 25), spreads, 0.004, 401, rotated(wavelet, 60), centre)
+    background = psi.Medium(smooth_velocity(model), 12.5)
+    clean = _case(model, background, survey, components, (8, 13), 0.08)
+    live = clean.data != 0
+    noise = 0.1 * np.sqrt(np.mean(clean.data[live] ** 2)) * rng.standard_normal(live.shape)
+    return Case(clean.F, clean.truth, np.float32(clean.data + live * noise))
+
+
 def bare(components: int) -> Case:
     """The Born operator alone, with no mute or ramp, and finely sampled: 8 m cells at 10 Hz."""
     model = psi.datasets.faulted((160, 90), 8.0, seed=5)
@@ -219,7 +249,7 @@ def plaid() -> tuple[psi.PsiDO, NDArray]:
 
 
 CASES: dict[str, Callable[[int], Case]] = {
-    case.__name__: case for case in (marmousi, faulted, streamer, bare)
+    case.__name__: case for case in (marmousi, faulted, streamer, noisy, bare)
 }
 
 

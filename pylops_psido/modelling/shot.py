@@ -65,7 +65,9 @@ class Shot:
         inner = (traces + 4) * clock.nsteps  # with the wavelet and three schedules
         return Demand(
             snapshots=clock.nsnapshots,
-            snapshot=itemsize * physics.snapshot_fields * math.prod(extents(physics.regions["box"])),
+            snapshot=itemsize
+            * physics.snapshot_fields
+            * math.prod(extents(physics.regions["box"])),
             state=itemsize * state,
             # Two wavefields; a result in the making and one in the queue.
             working=itemsize * (2 * (state + scratch + results) + inner) + _OVERHEAD,
