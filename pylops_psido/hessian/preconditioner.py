@@ -1,22 +1,23 @@
 """An approximate inverse of the normal operator, from its response to noise."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
-from tqdm.auto import tqdm
 
-from .._checks import finite_array, integer, positive, real_operator
+from .._checks import integer, positive, real_operator
 from .._layout import Layout, gridded_layout
 from .._linalg import inverse_root, leading, matrix_function, peak
 from ..psido import PsiDO
 from ..psido.harmonics import check_degree
 from .phase_space import PhaseSpace
+from .probing import Products, probe
 
-# The floor in places that nothing lights, as a share of that in the brightest place.
-_DARK_FLOOR = 0.01
 _FLOOR = 0.01
+# The floor in places that nothing lights, as a share of that in the brightest place.
+_DARK_FLOOR = 0.05
+# A tile's strongest mixture of parameters counts so many times more. It is only known roughly, and
+# boosting the weakest one turns that error into cross-talk.
+_MIXTURE_FLOOR = 1.5
 # A small grid has no wavevector in some tiles.
 _TINY = float(np.finfo(np.float32).tiny)
 # Mixtures of parameters that the models lack are taken to have this share of their energy.
@@ -35,7 +36,8 @@ def preconditioner(
 ) -> PsiDO:
     r"""A factor ``P`` for which ``P @ P.H`` is close to the inverse of `N`.
 
-    It costs one application of `N` for each component. Applying ``P`` costs no wave simulation.
+    It costs one application of `N` for each component, or one for both of two that are about
+    equally strong on a large grid. Applying ``P`` costs no wave simulation.
 
     Parameters
     ----------
@@ -64,10 +66,9 @@ def preconditioner(
 
     Notes
     -----
-    If :math:`N` has the symbol :math:`A(x, k)` and the same white noise :math:`z` is put in each
-    component in turn, then near :math:`(x, k)` the responses have the covariance :math:`A^2`
-    times the energy of :math:`z`. The symbol of ``P`` is :math:`(A + \epsilon(x))^{-1/2}`. See
-    :doc:`/methods`.
+    If :math:`N` has the symbol :math:`A(x, k)`, and white noise has the covariance :math:`Z` near
+    :math:`(x, k)`, then the response has the covariance :math:`A Z A` there. The symbol of ``P``
+    is :math:`(A + \epsilon)^{-1/2}`. See :doc:`/methods`.
 
     Examples
     --------
@@ -84,19 +85,16 @@ def preconditioner(
     floor = positive("floor", floor)
     dtype = np.dtype(np.float32 if N.dtype == np.float32 else np.float64)
 
-    noise = np.random.default_rng(seed).standard_normal(layout.grid).astype(dtype)
-    responses = _probe(N, noise, layout.components, show)
+    probes = probe(N, layout, dtype, seed, show)
+    if not probes.images.any():
+        raise ValueError("`N` is zero; check the mute and that the record is long enough")
     # Unit diagonal blocks make the floor independent of each parameter's unit.
-    scales = _equilibration(responses)
-    responses *= leading(np.outer(scales, scales), responses)
-    tiles = PhaseSpace(responses, layout.cell, degree, nbands)
-    energy = tiles.covariance(noise[None, None]) + _TINY
-
-    def symbol_of(covariance: NDArray) -> NDArray:
-        return _floored(matrix_function(covariance / energy, np.sqrt), floor)
-
-    factor = _inverse_factor(tiles, responses, symbol_of)
-    return tiles.operator(scales[:, None] * factor, layout.dims, dtype)
+    strengths = probes.strengths
+    scales = np.where(strengths > 0, strengths, peak(probes.images)) ** -0.5
+    balanced, gain = _balanced(probes, scales)
+    tiles = PhaseSpace(balanced.images, layout.cell, degree, nbands)
+    factor = _inverse_factor(tiles, balanced, floor)
+    return tiles.operator(scales[:, None] * factor / np.sqrt(gain), layout.dims, dtype)
 
 
 def preconditioner_from_products(
@@ -106,30 +104,33 @@ def preconditioner_from_products(
 
     `scales` are factors for both sides of N that make its components comparable.
     """
-    per_component = leading(scales, models[0])
-    models, images = models / per_component, images * per_component
+    balanced, gain = _balanced(Products(models, images), scales)
+    tiles = PhaseSpace(balanced.models, layout.cell)
+    factor = _inverse_factor(tiles, balanced, _FLOOR)
+    return tiles.operator(scales[:, None] * factor / np.sqrt(gain), layout.dims, dtype)
+
+
+def _balanced(products: Products, scales: NDArray) -> tuple[Products, float]:
+    """Those of N between `scales` and over a gain, all of unit size, and that gain."""
+    per_component = leading(scales, products.models[0])
+    models, images = products.models / per_component, products.images * per_component
     sizes = leading([peak(model) for model in models], models)
-    models, images = models / sizes, images / sizes
-    gain = peak(images)
-    tiles = PhaseSpace(models, layout.cell)
+    gain = peak(images / sizes)
+    return Products(models / sizes, images / sizes / gain), gain
+
+
+def _inverse_factor(tiles: PhaseSpace, products: Products, floor: float) -> NDArray:
+    """In each tile, the inverse root of the symbol that turns the models into their images."""
+    models, images = products
     probed = tiles.covariance(models)
     trace = np.trace(probed, axis1=-2, axis2=-1)[..., None, None]
-    probed += (_UNPROBED * trace + _TINY) * np.eye(layout.components)
+    probed += (_UNPROBED * trace + _TINY) * np.eye(models.shape[1])
     root, whiten = matrix_function(probed, np.sqrt), inverse_root(probed)
 
     def symbol_of(covariance: NDArray) -> NDArray:
         # The one non-negative A for which A probed A is the images' covariance.
-        symbol = whiten @ matrix_function(root @ covariance @ root, np.sqrt) @ whiten
-        return _floored(symbol, _FLOOR)
+        return _floored(whiten @ matrix_function(root @ covariance @ root, np.sqrt) @ whiten, floor)
 
-    factor = _inverse_factor(tiles, images / gain, symbol_of)
-    return tiles.operator(scales[:, None] * factor / np.sqrt(gain), layout.dims, dtype)
-
-
-def _inverse_factor(
-    tiles: PhaseSpace, images: NDArray, symbol_of: Callable[[NDArray], NDArray]
-) -> NDArray:
-    """The inverse root of the symbol that `symbol_of` finds from the covariance of `images`."""
     # Strong dips and depths leak into the tiles of their weak neighbours. So measure again after
     # the first estimate has evened them out.
     rough = symbol_of(tiles.covariance(images))
@@ -139,25 +140,8 @@ def _inverse_factor(
     return inverse_root(symbol_of(covariance))
 
 
-def _probe(N: LinearOperator, noise: NDArray, components: int, show: bool) -> NDArray:
-    """``(n, n, *grid)``: the response of every component to noise in each."""
-    responses = np.empty((components, components, *noise.shape))
-    for j in tqdm(range(components), desc="Probing", disable=not show):
-        model = np.zeros((components, *noise.shape), noise.dtype)
-        model[j] = noise
-        responses[j] = finite_array("N @ noise", N.matvec(model.ravel())).reshape(model.shape)
-    if not responses.any():
-        raise ValueError("`N` is zero; check the mute and that the record is long enough")
-    return responses
-
-
-def _equilibration(responses: NDArray) -> NDArray:
-    """Factors for both sides of N that give each diagonal block's response a unit mean square."""
-    sizes = np.array([np.sqrt(np.mean(row[j] ** 2)) for j, row in enumerate(responses)])
-    return np.where(sizes > 0, sizes, np.abs(responses).max()) ** -0.5
-
-
 def _floored(symbol: NDArray, floor: float) -> NDArray:
-    strongest = np.linalg.eigvalsh(symbol)[..., -1].max(axis=(0, 1))
-    level = floor * (strongest + _DARK_FLOOR * peak(strongest))
+    own = np.linalg.eigvalsh(symbol)[..., -1]
+    strongest = own.max(axis=(0, 1))
+    level = floor * (_MIXTURE_FLOOR * own + strongest + _DARK_FLOOR * peak(strongest))
     return symbol + level[..., None, None] * np.eye(symbol.shape[-1])

@@ -114,7 +114,7 @@ class Checkpoint:
     def _compare(self, name: str, mark: Mark, header: dict[str, Any]) -> list[list[float]]:
         """Every rank's values of `mark`, which must be those in `header` if there is one."""
         stored = header["problem"].get(name) if header else None
-        same = not header or (stored is not None and mark.matches(stored[self._ranks.rank]))
+        same = not header or mark.matches(stored[self._ranks.rank] if stored else [])
         if not all(self._ranks.gather(same)):
             raise ValueError(
                 f"{self._path} is the checkpoint of another problem: `{name}` differs. "

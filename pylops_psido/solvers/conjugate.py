@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +11,10 @@ from pylops import LinearOperator
 
 from .._linalg import dot, norm
 from .._ranks import Ranks
+from ..psido.packets import Packets
 from .objective import Term
 
-#: Gradients kept for reorthogonalization. Orthogonality is lost against the earliest ones.
+#: Vectors kept for reorthogonalization. Orthogonality is lost against the earliest ones.
 HISTORY = 50
 
 
@@ -25,13 +27,16 @@ class State:
     cost: tuple[float, ...]
     first_misfit: float  # the norm of all terms at the start
     # The rest lives in the preconditioned variable, where gradients are scaled to unit norm.
-    gradients: tuple[NDArray, ...] = ()
-    stored: int = 0  # how many have ever been put in `gradients`
+    history: tuple[NDArray, ...] = ()  # the first gradients, or the pairs of a refitting run
+    stored: int = 0  # how many have ever been put in `history`
     direction: NDArray | None = None
     slope: float = 0.0  # norm of the latest gradient
     first_slope: float = 0.0
     gain: float = 0.0  # a lower bound for the norm of the preconditioned operator
     stationary: bool = False
+    # Only a refitting run has these.
+    gradient: NDArray | None = None  # the latest
+    packets: Packets | None = None  # follow from the first pair
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,7 @@ class Recursion:
     P: LinearOperator
     tol: float
     ranks: Ranks
+    refits: ClassVar[bool] = False
 
     def start(self, x: NDArray) -> State:
         """The state at `x`."""
@@ -96,21 +102,25 @@ class Recursion:
             return replace(state, stationary=True)
 
         gradient /= length
+        return self._conjugate(replace(state, first_slope=first_slope), gradient, length * misfit)
+
+    def _conjugate(self, state: State, gradient: NDArray, slope: float) -> State:
+        """`state` with the direction that follows from a unit `gradient`, whose norm was `slope`."""
         fresh = gradient.copy()
-        for earlier in state.gradients:
+        for earlier in state.history:
             fresh -= dot(earlier, fresh) * earlier
         share = norm(fresh)
         if state.direction is None or share < 0.5:
             # Mostly old directions: only rounding errors are left, so start afresh on those.
-            state = replace(state, gradients=())
-            fresh, direction, slope = gradient, gradient, length * misfit
+            state = replace(state, history=())
+            fresh = direction = gradient
         else:
             fresh /= share
-            slope = share * length * misfit
+            slope *= share
             direction = fresh + slope / state.slope * state.direction
-        if len(state.gradients) < HISTORY:
-            state = replace(state, gradients=(*state.gradients, fresh), stored=state.stored + 1)
-        return replace(state, direction=direction, slope=slope, first_slope=first_slope)
+        if len(state.history) < HISTORY:
+            state = replace(state, history=(*state.history, fresh), stored=state.stored + 1)
+        return replace(state, direction=direction, slope=slope)
 
     def _advance(self, state: State) -> State:
         """Go to the minimum along the direction."""

@@ -11,11 +11,13 @@ from pylops.optimization.callback import Callbacks
 from .._checks import integer, non_negative
 from .._share import own_data
 from .._storage import PathLike
+from ..psido import PsiDO
 from . import pcgls_restart
 from .checkpoint import Checkpoint
 from .conjugate import HISTORY, Recursion
 from .iteration import Iteration
 from .objective import Term, penalties
+from .refit import Refitting
 from .result import Solution, Stop
 
 
@@ -59,7 +61,7 @@ class PCGLS(Iteration):
             The unit in which to print it.
         """
         ndata, nmodel = self.Op.shape
-        kept = HISTORY if self.niter is None else min(self.niter, HISTORY)
+        kept = HISTORY if self.niter is None else min(2 * self.niter, HISTORY)
         nbytes = (4 * ndata + (6 + kept) * nmodel) * self.Op.dtype.itemsize
         return self._report_memory(nbytes, show, unit)
 
@@ -76,6 +78,7 @@ class PCGLS(Iteration):
         dataregs: Sequence[ArrayLike | None] | None = None,
         rtol: float = 0.0,
         tol: float = 0.0,
+        refit: bool = True,
         show: bool = False,
         checkpoint: PathLike | None = None,
     ) -> NDArray:
@@ -85,19 +88,17 @@ class PCGLS(Iteration):
         ----------
         y : array_like
             The data.
-        P, x0, niter, damp, Regs, epsRs, dataregs, rtol, tol, show, checkpoint
+        P, x0, niter, damp, Regs, epsRs, dataregs, rtol, tol, refit, show, checkpoint
             As for `pcgls`.
         """
         self.y = own_data(y, self.Op, self._ranks)
         dtype, size = self.y.dtype, self.Op.shape[1]
         self.niter = None if niter is None else integer("niter", niter, least=0)
         self._rtol, self._show = non_negative("rtol", rtol), show
-        self._recursion = Recursion(
-            [Term(self.Op, 1.0, self.y), *penalties(size, dtype, damp, Regs, epsRs, dataregs)],
-            Identity(size) if P is None else self._checked_preconditioner(P),
-            non_negative("tol", tol),
-            self._ranks,
-        )
+        terms = [Term(self.Op, 1.0, self.y), *penalties(size, dtype, damp, Regs, epsRs, dataregs)]
+        factor = Identity(size) if P is None else self._checked_preconditioner(P)
+        kind = Refitting if refit and isinstance(factor, PsiDO) else Recursion
+        self._recursion = kind(terms, factor, non_negative("tol", tol), self._ranks)
         x = np.zeros(size, dtype) if x0 is None else self._checked_model("x0", x0).astype(dtype)
         self._checkpoint = saved = None
         if checkpoint is not None:
@@ -205,6 +206,7 @@ def pcgls(
     dataregs: Sequence[ArrayLike | None] | None = None,
     rtol: float = 0.0,
     tol: float = 0.0,
+    refit: bool = True,
     show: bool = False,
     callback: Callable[[NDArray], object] | None = None,
     callbacks: Sequence[Callbacks] | None = None,
@@ -239,6 +241,10 @@ def pcgls(
     tol : float, optional
         Stop once the preconditioned gradient is at most this share of the first. The solver
         always stops when it reaches rounding error.
+    refit : bool, optional
+        If `P` is a `PsiDO`, correct it at each iteration from the products made so far. That costs
+        no further product of `F`, and leaves `P` itself as it is. Pass False for the iterates of
+        CGLS on ``F @ P``.
     show : bool, optional
         Show a progress bar.
     callback : callable, optional
@@ -266,8 +272,8 @@ def pcgls(
     .. math::
         \|F x - d\|^2 + \mathrm{damp}^2 \|x\|^2 + \sum_i \epsilon_i^2 \|R_i x - r_i\|^2 .
 
-    Neither `P` nor `x0` changes this objective. The first 50 gradients are stored, and later ones
-    kept orthogonal to them, which float32 would not do by itself.
+    None of `P`, `refit` and `x0` changes this objective. Up to 50 models are stored to keep the
+    directions conjugate, which float32 would not do by itself. See :doc:`/methods`.
 
     Examples
     --------
@@ -290,6 +296,7 @@ def pcgls(
         dataregs=dataregs,
         rtol=rtol,
         tol=tol,
+        refit=refit,
         show=show,
         checkpoint=checkpoint,
     )

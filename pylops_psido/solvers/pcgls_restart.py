@@ -12,6 +12,7 @@ from .fingerprint import of_all, of_array, of_numbers, of_operator
 # better price than writing them at every iteration, although it rounds differently.
 _LARGEST_RESIDUALS = 2**26
 _NUMBERS = ("first_misfit", "stored", "slope", "first_slope", "gain")
+_OPTIONAL = ("direction", "gradient")
 
 
 def resume(checkpoint: Checkpoint, recursion: Recursion, x0: NDArray, damp: float) -> State | None:
@@ -25,11 +26,12 @@ def resume(checkpoint: Checkpoint, recursion: Recursion, x0: NDArray, damp: floa
         "epsRs": lambda: of_numbers(*(term.weight for term in penalties)),
         "dataregs": lambda: of_all(of_array(term.target) for term in penalties),
         "P": lambda: of_operator("P", recursion.P),
+        "refit": lambda: of_numbers(1) if recursion.refits else of_numbers(),
         "F": lambda: of_operator("F", data.operator),
     }
     if (saved := checkpoint.open(marks, ("x", "cost", *_NUMBERS))) is None:
         return None
-    gradients = tuple(part["gradient"] for _, part in checkpoint.committed_parts())
+    history = tuple(part[_part_name(recursion)] for _, part in checkpoint.committed_parts())
     names = _residual_names(recursion)
     if "data_residual_0" in saved:
         own = [names[recursion.ranks.rank], *names[recursion.ranks.size :]]
@@ -40,8 +42,8 @@ def resume(checkpoint: Checkpoint, recursion: Recursion, x0: NDArray, damp: floa
         saved["x"],
         residuals,
         tuple(saved["cost"].tolist()),
-        gradients=gradients,
-        direction=saved.get("direction"),
+        history=history,
+        **{name: saved.get(name) for name in _OPTIONAL},
         **{name: saved[name].item() for name in _NUMBERS},
     )
 
@@ -49,14 +51,18 @@ def resume(checkpoint: Checkpoint, recursion: Recursion, x0: NDArray, damp: floa
 def commit(checkpoint: Checkpoint, recursion: Recursion, state: State) -> None:
     """Store `state`."""
     saved: dict[str, Any] = {name: getattr(state, name) for name in ("x", "cost", *_NUMBERS)}
-    if state.direction is not None:
-        saved["direction"] = state.direction
+    saved |= {name: each for name in _OPTIONAL if (each := getattr(state, name)) is not None}
     ranks, (data, *penalties) = recursion.ranks, state.residuals
     if ranks.sum(data.nbytes) + sum(each.nbytes for each in penalties) <= _LARGEST_RESIDUALS:
         saved.update(zip(_residual_names(recursion), ranks.gather(data) + penalties, strict=True))
-    numbers = range(state.stored - len(state.gradients), state.stored)
-    parts = {n: {"gradient": each} for n, each in zip(numbers, state.gradients, strict=True)}
+    numbers = range(state.stored - len(state.history), state.stored)
+    name = _part_name(recursion)
+    parts = {n: {name: each} for n, each in zip(numbers, state.history, strict=True)}
     checkpoint.commit(saved, numbers, parts)
+
+
+def _part_name(recursion: Recursion) -> str:
+    return "pair" if recursion.refits else "gradient"
 
 
 def _residual_names(recursion: Recursion) -> list[str]:
