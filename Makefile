@@ -36,6 +36,7 @@ speed: $(VENV)/.base $(PEERS)/deepwave-0.0.27/bin/python $(PEERS)/deepwave-newes
 	$(BIN)/python benchmarks/speed.py --peers $(PEERS) $(SPEED)
 
 benchmark: speed $(VENV)/.$(MPI)
+	$(BIN)/python benchmarks/stencil.py
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/one_shot.py
 	$(BIN)/python benchmarks/fitting.py

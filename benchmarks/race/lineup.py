@@ -53,6 +53,14 @@ def _deepwave(
     return Contender("Deepwave {deepwave}" + label, "deepwave", settings, environment, **how)
 
 
+def _untuned(**how: Any) -> Contender:
+    """As most scripts have it: Deepwave's own Courant number and layer."""
+    settings = {"accuracy": 8, "courant": 0.6, "sampling": 0.016, "pml_width": 20}
+    return Contender(
+        "Deepwave {deepwave}, default step and layer", "deepwave", settings, OLD, **how
+    )
+
+
 _DIFFERENCED = ", differenced"
 
 CASES = {
@@ -68,6 +76,7 @@ CASES = {
             "pylops-no-memory": _pylops(", no background kept", savewav=False),
             OLD: _deepwave(OLD, 0.021),
             NEWEST: _deepwave(NEWEST, 0.021, shots=2),
+            "deepwave-untuned": _untuned(shots=4),
             "deepwave-order-4": _deepwave(OLD, 0.021, ", order 4 (less accurate)", 4, shots=4),
         },
     ),
@@ -108,10 +117,11 @@ CASES = {
         "of 20 m), with 16 shots, 300 receivers, 8 Hz, 3.2 s, a mute, an end taper and a ramp.",
         problems.inversion,
         {
-            "ours": _ours(repeats=2),
+            "ours": _ours(repeats=3),
             "ours-cold": _ours(", empty cache", 1, cold=True),
             "ours-one-core": _ours(", one core", 1, workers=1),
             OLD: _deepwave(OLD, 0.021, ", plain CGLS"),  # its repeats are iterations
+            "deepwave-untuned": _untuned(repeats=2),
         },
     ),
 }

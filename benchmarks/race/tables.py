@@ -115,7 +115,7 @@ def _applications(rows: list[Row]) -> str:
         f"We need {rows[0]['applications']:g} applications, with the probe."
     )
     peers = [f" Plain CGLS needs {row['applications']}." for row in rows if "waves" not in row]
-    return text + "".join(peers)
+    return text + "".join(peers[:1])
 
 
 def _table(rows: list[dict[str, str]]) -> str:

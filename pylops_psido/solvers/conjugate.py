@@ -105,7 +105,7 @@ class Recursion:
         return self._conjugate(replace(state, first_slope=first_slope), gradient, length * misfit)
 
     def _conjugate(self, state: State, gradient: NDArray, slope: float) -> State:
-        """`state` with the direction that follows from a unit `gradient`, whose norm was `slope`."""
+        """`state` with the direction that follows from a unit `gradient` of the norm `slope`."""
         fresh = gradient.copy()
         for earlier in state.history:
             fresh -= dot(earlier, fresh) * earlier
