@@ -50,7 +50,8 @@ def main() -> None:
         bare, ours = bare_rate(shape), made / seconds
         print(
             f"{problem.__name__:10} {' x '.join(map(str, shape)):17} {bare / 1e9:8.2f} "
-            f"{ours / 1e9:9.2f} {ours / bare:6.0%} {made / whole:8.0%} {whole / seconds / bare:6.0%}"
+            f"{ours / 1e9:9.2f} {ours / bare:6.0%} {made / whole:8.0%} "
+            f"{whole / seconds / bare:6.0%}"
         )
 
 

@@ -79,7 +79,8 @@ def _windows(shape: tuple[int, ...], spacing: tuple[float, ...], top: float) -> 
     ]
     k = np.array(np.meshgrid(*axes, indexing="ij"), np.float32)
     length = np.linalg.norm(k, axis=0)
-    lowest, *bands = np.sin(np.pi / 2 * radial_bands(length, np.linspace(0, top**0.5, _BANDS) ** 2))
+    centres = tuple(top * np.linspace(0, 1, _BANDS) ** 2)
+    lowest, *bands = np.sin(np.pi / 2 * radial_bands(length, centres))
     yield lowest
 
     degree, width = _WEDGES[len(shape)]

@@ -12,7 +12,6 @@ from .fingerprint import of_all, of_array, of_numbers, of_operator
 # better price than writing them at every iteration, although it rounds differently.
 _LARGEST_RESIDUALS = 2**26
 _NUMBERS = ("first_misfit", "stored", "slope", "first_slope", "gain")
-_OPTIONAL = ("direction", "gradient")
 
 
 def resume(checkpoint: Checkpoint, recursion: Recursion, x0: NDArray, damp: float) -> State | None:
@@ -43,7 +42,8 @@ def resume(checkpoint: Checkpoint, recursion: Recursion, x0: NDArray, damp: floa
         residuals,
         tuple(saved["cost"].tolist()),
         history=history,
-        **{name: saved.get(name) for name in _OPTIONAL},
+        direction=saved.get("direction"),
+        gradient=saved.get("gradient"),
         **{name: saved[name].item() for name in _NUMBERS},
     )
 
@@ -51,7 +51,8 @@ def resume(checkpoint: Checkpoint, recursion: Recursion, x0: NDArray, damp: floa
 def commit(checkpoint: Checkpoint, recursion: Recursion, state: State) -> None:
     """Store `state`."""
     saved: dict[str, Any] = {name: getattr(state, name) for name in ("x", "cost", *_NUMBERS)}
-    saved |= {name: each for name in _OPTIONAL if (each := getattr(state, name)) is not None}
+    vectors = {"direction": state.direction, "gradient": state.gradient}
+    saved |= {name: each for name, each in vectors.items() if each is not None}
     ranks, (data, *penalties) = recursion.ranks, state.residuals
     if ranks.sum(data.nbytes) + sum(each.nbytes for each in penalties) <= _LARGEST_RESIDUALS:
         saved.update(zip(_residual_names(recursion), ranks.gather(data) + penalties, strict=True))

@@ -64,7 +64,7 @@ class Refitting(Recursion):
 
 def _corrected(packets: Packets, gradient: NDArray, pairs: NDArray) -> NDArray:
     """`gradient`, scaled as would turn each q of the pairs into its p."""
-    weights = np.float32(_RECENCY[-len(pairs) :])
+    weights = np.array(_RECENCY[-len(pairs) :])
     floor = _MEAN_FLOOR * float(weights.sum()) / packets.count
 
     def gain(energies: NDArray) -> NDArray:
