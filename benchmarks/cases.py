@@ -253,6 +253,19 @@ CASES: dict[str, Callable[[int], Case]] = {
 }
 
 
+def preconditioned(
+    F: pylops.LinearOperator,
+    data: NDArray,
+    budget: int,
+    components: int | None = None,
+    **options: bool,
+) -> psi.Solution:
+    """`pcgls` with the default preconditioner, for `budget` applications, probes included."""
+    N = psi.Normal(F, components)
+    P = psi.preconditioner(N)
+    return psi.pcgls(F, data, P, niter=budget - N.matvec_count, **options)
+
+
 def opaque(F: pylops.LinearOperator) -> pylops.LinearOperator:
     """The same map, with nothing to learn from it but its dims."""
     products = pylops.FunctionOperator(F.matvec, F.rmatvec, *F.shape, dtype=F.dtype)

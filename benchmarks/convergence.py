@@ -1,56 +1,56 @@
 """Count the applications that the preconditioner saves, with default arguments.
 
 The speed-up is the number of iterations in which PyLops' cgls reaches the residual of twelve
-preconditioned applications, probes included, over twelve. The inverse diagonal is the baseline.
+preconditioned applications, probes included, over twelve.
 """
 
 import argparse
+from collections.abc import Callable
+from pathlib import Path
 
-import numpy as np
-from cases import CASES, Case, opaque
-from pylops.optimization.cls_basic import CGLS
+from cases import CASES, Case, opaque, preconditioned
+from plain import plain_course
 
 import pylops_psido as psi
 
-BUDGET = 12
+BUDGET, MOST = 12, 300
+
+METHODS: dict[str, Callable[[Case, int], psi.Solution]] = {
+    "default": lambda case, n: preconditioned(case.F, case.data, BUDGET),
+    "dims-only": lambda case, n: preconditioned(opaque(case.F), case.data, BUDGET, n),
+    "no-refit": lambda case, n: preconditioned(case.F, case.data, BUDGET, refit=False),
+    "diagonal": lambda case, n: psi.pcgls(
+        case.F, case.data, psi.diagonal_preconditioner(psi.Normal(case.F)), niter=BUDGET - 1
+    ),
+}
 
 
-def compare(case: Case, components: int) -> list[str]:
-    """Rows for the operator as it is, for its dims alone, and for the diagonal preconditioner."""
-    runs = {}
-    for label, F in (("as built", case.F), ("dims only", opaque(case.F))):
-        P = psi.preconditioner(psi.Normal(F, components))
-        runs[label] = psi.pcgls(F, case.data, P, niter=BUDGET - components)
-    P = psi.diagonal_preconditioner(psi.Normal(case.F))
-    runs["diagonal"] = psi.pcgls(case.F, case.data, P, niter=BUDGET - 1)
-
-    def error(x: np.ndarray) -> float:
-        return np.linalg.norm(x.ravel() - case.truth.ravel()) / np.linalg.norm(case.truth)
-
-    plain = CGLS(case.F)
-    x, errors = plain.setup(case.data.ravel(), tol=0), [1.0]
-    while plain.cost[-1] > min(run.cost[-1] for run in runs.values()):
-        x = plain.step(x)
-        errors.append(error(x))
-
-    rows = []
-    for label, run in runs.items():
-        needed = int(np.argmax(np.array(plain.cost) <= run.cost[-1]))
-        rows.append(
-            f"{label:10} {run.cost[-1] / run.cost[0]:8.2%} {needed:5} {needed / BUDGET:8.1f} "
-            f"{error(run.x):6.2f} {errors[needed]:10.2f}"
+def compare(name: str, components: int, methods: list[str], keep: Path | None) -> None:
+    case = CASES[name](components)
+    runs = {method: METHODS[method](case, components) for method in methods}
+    residuals = {method: run.cost[-1] / run.cost[0] for method, run in runs.items()}
+    kept = keep and keep / f"{name}_{components}.npy"
+    plain = plain_course(case, min(residuals.values()), MOST, kept)
+    for method, residual in residuals.items():
+        needed = plain.needed(residual) or MOST
+        print(
+            f"{name:9} {components} {method:10} {residual:8.2%} {needed:5} {needed / BUDGET:8.1f} "
+            f"{case.error(runs[method].x):6.3f} {plain.errors[needed]:10.3f}",
+            flush=True,
         )
-    return rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(CASES), help=f"any of {', '.join(CASES)}")
-    print("case      n operator   residual  cgls speed-up  error cgls error")
-    for name in parser.parse_args().cases:
+    add = parser.add_argument
+    add("cases", nargs="*", default=list(CASES), help=f"any of {', '.join(CASES)}")
+    add("--methods", nargs="+", choices=list(METHODS), default=list(METHODS))
+    add("--keep", type=Path, help="a folder in which to keep the course of cgls for later runs")
+    args = parser.parse_args()
+    print("case      n method     residual  cgls speed-up  error cgls error")
+    for name in args.cases:
         for components in (1, 2):
-            for row in compare(CASES[name](components), components):
-                print(f"{name:9} {components} {row}", flush=True)
+            compare(name, components, args.methods, args.keep)
 
 
 if __name__ == "__main__":

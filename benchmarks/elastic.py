@@ -4,7 +4,7 @@ import warnings
 
 import elastic_cases
 import numpy as np
-from cases import Case
+from cases import Case, preconditioned
 from pylops.optimization.cls_basic import CGLS
 
 import pylops_psido as psi
@@ -31,7 +31,7 @@ def layers(name: str, case: Case) -> None:
 
 def marmousi(scattering: str) -> None:
     case = elastic_cases.marmousi(scattering)
-    run = psi.pcgls(case.F, case.data, psi.preconditioner(psi.Normal(case.F)), niter=BUDGET - 3)
+    run = preconditioned(case.F, case.data, BUDGET)
     print(f"{scattering}: residual {run.cost[-1] / run.cost[0]:.2%}", flush=True)
     plain = CGLS(case.F)
     x = plain.setup(case.data.ravel(), tol=0)

@@ -3,7 +3,7 @@
 import argparse
 
 import numpy as np
-from cases import Counted, marmousi_wavelets, opaque, rotated
+from cases import Counted, marmousi_wavelets, opaque, preconditioned, rotated
 from pylops.utils.wavelets import ricker
 
 import pylops_psido as psi
@@ -20,7 +20,7 @@ def main() -> None:
 
     Counted.products = 0
     F = operator(survey)
-    known = psi.pcgls(F, case.data, psi.preconditioner(psi.Normal(F)), niter=11)
+    known = preconditioned(F, case.data, 12)
     print("prior          applications residual wavelet model")
     row = "{:14} {:12.1f} {:8.2%} {:7.3f} {:5.2f}".format
     print(row("true", Counted.products / 2, known.cost[-1] / size, 1, *case.correlations(known.x)))

@@ -55,7 +55,7 @@ class Packets:
         Over all packets they add up to the guide's squared norm. For positive gains, this is a
         symmetric and positive map of `fields`.
         """
-        stack = np.concatenate([fields[None], guides]).astype(np.float32)
+        stack = np.concatenate([fields[None], guides]).astype(fields.dtype)
         spectra = scipy.fft.fftn(stack, self._padded, self._axes, "ortho")
         spectra = scipy.fft.fftshift(spectra, self._axes)
         change = np.zeros_like(spectra[0])

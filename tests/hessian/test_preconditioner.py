@@ -94,3 +94,13 @@ def test_slips_are_named():
         psi.preconditioner(pylops.Identity((2, 3, 3, 3)))
     with pytest.warns(UserWarning, match="pass components=2"):
         psi.preconditioner(psi.Normal(pylops.Identity((2, 6, 6))))
+
+
+@pytest.mark.parametrize(("units", "probes"), [([1, 1], 1), ([1e-4, 1e3], 2), ([50, 1], 2)])
+def test_two_parameters_of_like_strength_share_a_probe_on_a_large_grid(units, probes):
+    scales = np.reshape(units, (2, 1, 1)).astype(np.float32)
+    F = psi.PsiDO.from_function(mixing(2, np.array(units)), (100, 100), 10.0, dtype="float32")
+    N, x = psi.Normal(F), noise(F.dims, seed=7)
+    P = psi.preconditioner(N, floor=1e-3)
+    assert N.matvec_count == probes
+    assert misfit(scales * (P @ (P.H @ (N @ (x / scales)))), x) < 0.35

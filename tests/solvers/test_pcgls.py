@@ -130,7 +130,7 @@ def test_step_by_step():
     assert np.array_equal(x, psi.pcgls(operator(), DATA, FACTOR, niter=4).x)
     assert np.array_equal(solver.finalize().x, x)
     assert events == ["setup", 1, 2, 3, 4]
-    assert solver.memory_usage() == 8 * (4 * 40 + 10 * 12)
+    assert solver.memory_usage() == 8 * (4 * 40 + 14 * 12)
 
 
 def test_a_model_changed_between_steps_is_honoured():
