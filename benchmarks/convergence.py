@@ -13,7 +13,7 @@ from plain import plain_course
 
 import pylops_psido as psi
 
-BUDGET, MOST = 12, 300
+BUDGET = 12
 
 METHODS: dict[str, Callable[[Case, int], psi.Solution]] = {
     "default": lambda case, n: preconditioned(case.F, case.data, BUDGET),
@@ -25,14 +25,14 @@ METHODS: dict[str, Callable[[Case, int], psi.Solution]] = {
 }
 
 
-def compare(name: str, components: int, methods: list[str], keep: Path | None) -> None:
+def compare(name: str, components: int, args: argparse.Namespace) -> None:
     case = CASES[name](components)
-    runs = {method: METHODS[method](case, components) for method in methods}
+    runs = {method: METHODS[method](case, components) for method in args.methods}
     residuals = {method: run.cost[-1] / run.cost[0] for method, run in runs.items()}
-    kept = keep and keep / f"{name}_{components}.npy"
-    plain = plain_course(case, min(residuals.values()), MOST, kept)
+    kept = args.keep and args.keep / f"{name}_{components}.npy"
+    plain = plain_course(case, min(residuals.values()), args.most, kept)
     for method, residual in residuals.items():
-        needed = plain.needed(residual) or MOST
+        needed = plain.needed(residual) or args.most
         print(
             f"{name:9} {components} {method:10} {residual:8.2%} {needed:5} {needed / BUDGET:8.1f} "
             f"{case.error(runs[method].x):6.3f} {plain.errors[needed]:10.3f}",
@@ -46,11 +46,12 @@ def main() -> None:
     add("cases", nargs="*", default=list(CASES), help=f"any of {', '.join(CASES)}")
     add("--methods", nargs="+", choices=list(METHODS), default=list(METHODS))
     add("--keep", type=Path, help="a folder in which to keep the course of cgls for later runs")
+    add("--most", type=int, default=144, help="iterations of cgls; a row that has so many is a bound")
     args = parser.parse_args()
     print("case      n method     residual  cgls speed-up  error cgls error")
     for name in args.cases:
         for components in (1, 2):
-            compare(name, components, args.methods, args.keep)
+            compare(name, components, args)
 
 
 if __name__ == "__main__":
