@@ -119,6 +119,11 @@ def whole_image(b: ArrayLike, N: LinearOperator) -> ArrayLike:
     return first if copies else ranks.total(image)
 
 
+def leads(N: LinearOperator) -> bool:
+    """Whether this is the process that speaks for all that apply `N` together."""
+    return (_ranks_inside(N) or Ranks()).leads
+
+
 def _ranks_inside(operator: LinearOperator) -> Ranks | None:
     """The ranks of a `Normal` of a stack, also as part of a sum or product."""
     if isinstance(share := getattr(operator, "_own", None), Share):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator
-from tqdm.auto import tqdm
 
 from .._checks import flat_vector, real_operator, warn, working_dtype
 from .._layout import Layout, gridded_layout, square_layout
 from .._linalg import leading, norm, peak, wide_product
-from .._share import whole_image
+from .._progress import Bar, progress_bar
+from .._share import leads, whole_image
 from ..psido import PsiDO
 from .adjugate import Adjugate
 from .preconditioner import preconditioner_from_products
@@ -171,7 +171,7 @@ class _Problem:
         """Fit x as a scaling of ``adjugate @ b`` if that is given, plus one of b if `direct`."""
         b, n, dims = self._b, self._layout.components, self._layout.dims
         total = (adjugate.applications + 1 if adjugate else 0) + direct
-        with tqdm(desc="Applying N", total=total, disable=not show) as bar:
+        with progress_bar("Applying N", total, show and leads(self._N)) as bar:
             N = _Recorder(self._N, b.shape, bar)
             guesses, mixings = [], []
             if adjugate:
@@ -245,7 +245,7 @@ def _advice(misfit: float, undamped: bool) -> str:
 class _Recorder(LinearOperator):
     """N in float64, keeping every model that it is applied to, and its image."""
 
-    def __init__(self, N: LinearOperator, dims: tuple[int, ...], bar: tqdm) -> None:
+    def __init__(self, N: LinearOperator, dims: tuple[int, ...], bar: Bar) -> None:
         self._N, self._bar = N, bar
         self.models: list[NDArray] = []
         self.images: list[NDArray] = []

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from tqdm.auto import tqdm
-
+from .._progress import progress_bar
 from ..regularization import Penalty
 from ..solvers import IRLS, Reweighted
 
@@ -39,7 +38,7 @@ def follow(
     passes: int,
 ) -> Reweighted:
     """Run a set-up solver on each list of penalties in turn, for at most `passes` unless last."""
-    with tqdm(desc="Passes", disable=not show) as bar:
+    with progress_bar("Passes", None, show) as bar:
 
         def report(_: object) -> None:
             bar.update()

@@ -1,7 +1,6 @@
 """Least squares with a prior model and covariances, for linear and nonlinear forward maps."""
 
 import math
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -9,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator
 from scipy.sparse.linalg import LinearOperator as ScipyOperator
-from tqdm.auto import tqdm
 
 from .._checks import finite_array, flat_vector, integer, non_negative, real_operator, working_dtype
 from .._linalg import dot, norm
+from .._progress import progress_bar, report_interrupt
 from ..regularization import Covariance
 from ..solvers.result import Stop
 from .whitening import Preconditioner, Whitening, completed
@@ -214,25 +213,31 @@ class _Run:
         history = [(point.x, point.cost, norm(point.residual))]
         stop: Stop = "niter"
         try:
-            for step in tqdm(range(steps), desc="Relinearizing", disable=not show):
-                self.F = derivative(point.x) if step else self.F
-                change = self._conjugate(point) if niter == 1 else self._newton(point, niter, tol)
-                trials = (self._point(point.z + change / 2**i, forward) for i in range(_HALVINGS))
-                better = (
-                    next((t for t in trials if t.cost < point.cost), None) if change.any() else None
-                )
-                if better is None:
-                    stop = "tol"
-                    break
-                point = better
-                history.append((point.x, point.cost, norm(point.residual)))
-                if self.callback:
-                    self.callback(point.x.copy())
+            with progress_bar("Relinearizing", steps, show) as bar:
+                for step in range(steps):
+                    self.F = derivative(point.x) if step else self.F
+                    change = (
+                        self._conjugate(point) if niter == 1 else self._newton(point, niter, tol)
+                    )
+                    trials = (
+                        self._point(point.z + change / 2**i, forward) for i in range(_HALVINGS)
+                    )
+                    better = (
+                        next((t for t in trials if t.cost < point.cost), None)
+                        if change.any()
+                        else None
+                    )
+                    if better is None:
+                        stop = "tol"
+                        break
+                    point = better
+                    history.append((point.x, point.cost, norm(point.residual)))
+                    bar.update()
+                    if self.callback:
+                        self.callback(point.x.copy())
         except KeyboardInterrupt:
             stop = "interrupted"
-            print(
-                f"The inversion was interrupted; keeping step {len(history) - 1}", file=sys.stderr
-            )
+            report_interrupt("The inversion", "step", len(history) - 1)
         models, costs, misfits = zip(*history, strict=True)
         return Estimate(models[-1], np.array(costs), np.array(misfits), stop)
 

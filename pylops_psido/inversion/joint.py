@@ -1,6 +1,5 @@
 """Inversion for the model and the source wavelet together."""
 
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -9,7 +8,6 @@ from itertools import count, islice
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator, aslinearoperator
-from tqdm.auto import tqdm
 
 from .._checks import (
     flat_vector,
@@ -20,6 +18,7 @@ from .._checks import (
     working_dtype,
 )
 from .._linalg import norm
+from .._progress import progress_bar, report_interrupt
 from ..acquisition import Survey
 from ..acquisition.spectrum import flat_pulse
 from ..modelling.source import Factored
@@ -207,14 +206,14 @@ def joint_inversion(
         steps, start, factors, rebuild, model_iterations, source_iterations, accelerate
     )
     try:
-        for state in tqdm(islice(states, rounds), "Joint inversion", rounds, disable=not show):
-            result = report(state, result)
-            if callback:
-                callback(result)
+        with progress_bar("Joint inversion", rounds, show) as bar:
+            for state in islice(states, rounds):
+                result = report(state, result)
+                bar.update()
+                if callback:
+                    callback(result)
     except KeyboardInterrupt:
-        print(
-            f"The inversion was interrupted; keeping round {len(result.cost) - 1}", file=sys.stderr
-        )
+        report_interrupt("The inversion", "round", len(result.cost) - 1)
         return replace(result, stop="interrupted")
     return replace(result, stop="niter")
 

@@ -1,6 +1,5 @@
 """The loop that our solver classes share."""
 
-import sys
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -9,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator
 from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
-from tqdm.auto import tqdm
 
 from .._checks import flat_vector, real_operator, shapes_agree
+from .._progress import progress_bar, report_interrupt
 from .._share import common_model, own_operator
 from .checkpoint import Checkpoint
 from .result import Stop
@@ -59,7 +58,7 @@ class Iteration(Solver):
     def _iterate(self, x: NDArray, last: int, show: bool) -> Stop:
         name = type(self).__name__
         show = show and self._ranks.leads
-        with tqdm(desc=name, total=last, initial=self.iiter, disable=not show) as bar:
+        with progress_bar(name, last, show, done=self.iiter) as bar:
             try:
                 self._running = True
                 self._adopt(x)
@@ -76,7 +75,7 @@ class Iteration(Solver):
                 if self._ranks.size > 1:
                     raise
                 ended, self.iiter = "interrupted", len(self.cost) - 1
-                bar.write(f"{name} was interrupted; keeping {self._STEP} {self.iiter}", sys.stderr)
+                report_interrupt(name, self._STEP, self.iiter)
             finally:
                 self._running = False
         return ended
