@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pylops import Diagonal, Identity, LinearOperator
 
+from ._operator import Operator
 
-class Weights(LinearOperator):
+
+class Weights(Operator):
     """A factor for each value. Unlike PyLops' Diagonal, it keeps the precision of its input."""
 
     def __init__(self, weights: NDArray, name: str = "Weights") -> None:

@@ -82,7 +82,7 @@ def marmousi2() -> Medium:
     return Medium(vp, spacing=20.0, rho=rho, vs=vs)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Section:
     """A post-stack line, with a well on it.
 
@@ -103,6 +103,12 @@ class Section:
     dx: float
     well_trace: int
     well_impedance: NDArray
+
+    def __repr__(self) -> str:
+        return (
+            f"Section(shape={self.data.shape}, dt={self.dt:g}, dx={self.dx:g}, "
+            f"well_trace={self.well_trace})"
+        )
 
 
 def f3() -> Section:

@@ -2,17 +2,17 @@
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pylops import LinearOperator
 from scipy.signal import fftconvolve
 
 from .._checks import non_negative, optional_positive, per_axis, warn
+from .._operator import Operator
 from .survey import Survey
 
 # Samples filtered at once, which bounds the memory of the padded transforms.
 _BLOCK = 2**20
 
 
-class BandPass(LinearOperator):
+class BandPass(Operator):
     """Keep the frequencies from `low` to `high`, with no change of phase.
 
     Parameters
@@ -33,6 +33,8 @@ class BandPass(LinearOperator):
     It is not diagonal, so `Normal` of ``BandPass(...) @ F`` holds all the data at once. To
     avoid that, filter the recorded data, and give `F` a wavelet of the same band.
     """
+
+    _SHOWN = ("low", "high")
 
     def __init__(
         self, survey: Survey, low: float | None, high: float | None, taper: ArrayLike | None = None

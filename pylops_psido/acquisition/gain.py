@@ -34,6 +34,8 @@ class Gain(Weights):
     As with `Mute`, the result has the precision of the input.
     """
 
+    _SHOWN = ("time_power", "offset_power")
+
     def __init__(self, survey: Survey, time_power: float = 1.0, offset_power: float = 0.0) -> None:
         self.time_power = non_negative("time_power", time_power)
         self.offset_power = non_negative("offset_power", offset_power)

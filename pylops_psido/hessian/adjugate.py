@@ -10,9 +10,10 @@ from pylops import LinearOperator
 from .._checks import finite_array, real_operator, warn, working_dtype
 from .._layout import square_layout
 from .._linalg import peak, wide_product
+from .._operator import Operator
 
 
-class Adjugate(LinearOperator):
+class Adjugate(Operator):
     r"""The adjugate of a block normal operator: its inverse times its determinant.
 
     Applied to a migrated image ``b = N @ m``, it gives about ``det(N) @ m``: the parameters are
@@ -47,6 +48,8 @@ class Adjugate(LinearOperator):
     array([[ 3., -1.],
            [-1.,  2.]])
     """
+
+    _SHOWN = ("applications",)
 
     def __init__(self, N: LinearOperator, components: int | None = None) -> None:
         self.N = real_operator("N", N)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +9,12 @@ from pylops import LinearOperator
 
 from .._checks import integer, working_dtype
 from .._layout import factors, layout_of
+from .._operator import Operator
 from .._share import Share, own_operator
 from .._weights import diagonal_of
 
 
-class Normal(LinearOperator):
+class Normal(Operator):
     r"""The normal operator, or Hessian, ``F.H @ F``.
 
     Parameters
@@ -51,6 +51,8 @@ class Normal(LinearOperator):
     array([ 9., 16.])
     """
 
+    _SHOWN = ("components",)
+
     def __init__(self, F: LinearOperator, components: int | None = None) -> None:
         self._own, self._ranks = own_operator("F", F)
         stacked = isinstance(self._own, Share)
@@ -77,9 +79,6 @@ class Normal(LinearOperator):
             if integer(name, index, least=0) >= self.components:
                 raise IndexError(f"`{name}` is {index}, but there are {self.components} components")
         return _Block(self, i, j, self._grid)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_terms"}
 
     def _matvec(self, x: NDArray) -> NDArray:
         x = self._ranks.shared(x.ravel())
@@ -124,7 +123,7 @@ def _sandwich(
     return scale * x
 
 
-class _Block(LinearOperator):
+class _Block(Operator):
     def __init__(self, N: Normal, row: int, column: int, grid: tuple[int, ...]) -> None:
         self._N, self._row, self._column = N, row, column
         self.components, self.spacing = 1, N.spacing

@@ -11,6 +11,7 @@ from pylops import LinearOperator
 from .._checks import flat_vector, real_operator, warn, working_dtype
 from .._layout import Layout, gridded_layout, square_layout
 from .._linalg import leading, norm, peak, wide_product
+from .._operator import Operator
 from .._progress import Bar, progress_bar
 from .._share import leads, whole_image
 from ..psido import PsiDO
@@ -259,7 +260,7 @@ class _Recorder(LinearOperator):
         return image
 
 
-class _CramerOperator(LinearOperator):
+class _CramerOperator(Operator):
     """``scaling @ adjugate + damping``, with float64 between the factors."""
 
     def __init__(self, scaling: PsiDO, adjugate: Adjugate, damping: PsiDO | None) -> None:

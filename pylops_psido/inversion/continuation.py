@@ -29,6 +29,12 @@ class Blocky(Reweighted):
     delta: float
     sigma: float | None
 
+    def __repr__(self) -> str:
+        sigma = "None" if self.sigma is None else f"{self.sigma:.3g}"
+        return (
+            f"{super().__repr__()[:-1]}, mu={self.mu:.3g}, delta={self.delta:.3g}, sigma={sigma})"
+        )
+
 
 def follow(
     solver: IRLS,

@@ -11,11 +11,12 @@ from scipy.sparse.linalg import cg
 
 from .._checks import integer, positive, real_operator, warn, working_dtype
 from .._linalg import wide_product
+from .._operator import Operator
 from ..regularization import Covariance
 from .whitening import Preconditioner, Whitening
 
 
-class JointHessian(LinearOperator):
+class JointHessian(Operator):
     r"""The 2 × 2 block Hessian of the data's dependence on the model and on the wavelet.
 
     It acts on the flat model followed by the flat wavelet.
@@ -131,7 +132,7 @@ class JointHessian(LinearOperator):
     _rmatvec = _matvec
 
 
-class _SchurInverse(LinearOperator):
+class _SchurInverse(Operator):
     """The inverse of I + [A, B]ᵀ [A, B], where B has few columns."""
 
     def __init__(

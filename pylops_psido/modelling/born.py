@@ -2,18 +2,19 @@
 
 import copy
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 from numpy.typing import DTypeLike, NDArray
-from pylops import LinearOperator
 
 from .._checks import float_dtype
+from .._operator import Operator
 from ..acquisition import Medium, Survey
 
 
-class Born(LinearOperator):
-    """Single scattering as a linear operator. Cached properties are not copied or pickled."""
+class Born(Operator):
+    """Single scattering as a linear operator."""
+
+    _SHOWN = ("parameters",)
 
     def __init__(
         self,
@@ -50,10 +51,3 @@ class Born(LinearOperator):
         other.dimsd = survey.shape
         other.reset_count()
         return other
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if not isinstance(getattr(type(self), name, None), cached_property)
-        }

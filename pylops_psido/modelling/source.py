@@ -13,6 +13,7 @@ from pylops import LinearOperator, Pad
 from .._checks import finite_array, flat_vector, optional_positive, real_operator
 from .._layout import factors
 from .._linalg import peak
+from .._operator import Operator
 from ..acquisition import Survey
 from ..acquisition.spectrum import flat_pulse
 from .born import Born
@@ -65,7 +66,7 @@ class Convolution:
         return scipy.fft.irfft(spectra, self._size)[..., :count]
 
 
-class Shaping(LinearOperator):
+class Shaping(Operator):
     """From long traces to data, for fixed wavelets."""
 
     def __init__(self, convolution: Convolution, wavelets: NDArray) -> None:
@@ -87,7 +88,7 @@ class Shaping(LinearOperator):
         ).ravel()
 
 
-class Excitation(LinearOperator):
+class Excitation(Operator):
     """From wavelets to data, for fixed long traces."""
 
     def __init__(self, convolution: Convolution, response: NDArray) -> None:

@@ -22,6 +22,7 @@ from .._checks import (
 )
 from .._layout import layout_of
 from .._linalg import peak
+from .._operator import Operator
 from . import harmonics, splines
 from .filter_bank import FilterBank, radial_bands
 from .sampling import expand
@@ -29,7 +30,7 @@ from .sampling import expand
 _FORMAT_VERSION = 1
 
 
-class PsiDO(LinearOperator):
+class PsiDO(Operator):
     r"""A filter that varies with position, dip and wavenumber.
 
     `from_function` builds one from a formula for its symbol, and `fit_symbol` from examples of
@@ -80,6 +81,8 @@ class PsiDO(LinearOperator):
     real spherical harmonics of even degree, with a mean square of 1. At :math:`k = 0` the symbol
     is its mean over all directions if :math:`m = 0`, and zero otherwise.
     """
+
+    _SHOWN = ("spacing", "order", "degree")
 
     def __init__(
         self,

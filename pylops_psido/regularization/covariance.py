@@ -20,6 +20,7 @@ from .._checks import (
     working_dtype,
 )
 from .._linalg import matrix_function
+from .._operator import Operator
 from .._weights import Weights
 
 # An inverse root would turn the rounding errors of float32 data into percents beyond this.
@@ -28,7 +29,7 @@ _CONDITION = 1e10
 _LONGEST_AXIS = 10_000
 
 
-class Covariance(LinearOperator):
+class Covariance(Operator):
     """A covariance ``C = root @ root.H``, of a model, a wavelet or the noise in the data.
 
     Build one with the class methods, or from a square root of your own. ``C.root @ z`` turns
@@ -259,7 +260,7 @@ def _correlation_matrix(correlation: ArrayLike, n: int) -> NDArray:
     return matrix
 
 
-class _AlongAxes(LinearOperator):
+class _AlongAxes(Operator):
     """A square matrix along each of some axes."""
 
     def __init__(self, dims: tuple[int, ...], matrices: dict[Any, NDArray]) -> None:
@@ -279,7 +280,7 @@ class _AlongAxes(LinearOperator):
         return field.astype(working_dtype(x)).ravel()
 
 
-class _Blocks(LinearOperator):
+class _Blocks(Operator):
     """Unlike PyLops' BlockDiag, this keeps the shape and the precision of its input."""
 
     def __init__(self, parts: Sequence[LinearOperator]) -> None:

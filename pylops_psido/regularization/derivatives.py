@@ -10,6 +10,7 @@ from pylops import FirstDerivative, LinearOperator, SecondDerivative
 
 from .._checks import broadcast, per_axis, shape_of, working_dtype
 from .._layout import Layout, check_components
+from .._operator import Operator
 from .._weights import Weights
 
 
@@ -88,7 +89,7 @@ def smooth(
     return _Differences(dims, weights, components, axes, SecondDerivative, "Smooth")
 
 
-class _Differences(LinearOperator):
+class _Differences(Operator):
     """Unlike PyLops' stacks, this keeps the shape and the precision of its input."""
 
     def __init__(

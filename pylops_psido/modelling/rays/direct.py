@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from pylops import LinearOperator
 from scipy.ndimage import maximum_filter
 
 from ..._checks import finite_array
+from ..._operator import Operator
 from ..._resources import worker_count
 from ..born import Born
 from . import kernels
@@ -19,7 +19,7 @@ _SIDE = {2: 25, 3: 13}
 _EDGE = 0.7
 
 
-class DirectInverse(LinearOperator):
+class DirectInverse(Operator):
     """Beylkin's inversion, with its Jacobian counted instead of derived.
 
     At each cell, a trace measures the model's spectrum along one dip. It is weighed by the angle
