@@ -1,20 +1,12 @@
-"""What can be learnt about an operator by looking inside PyLops' composite operators.
-
-PyLops does not export their classes. All uses of its internals are in this file.
-"""
+"""How an operator's model is arranged: its grid, its parameters and its cell size."""
 
 import math
 from dataclasses import dataclass
 
-import pylops
 from pylops import LinearOperator
-from pylops.linearoperator import (
-    _ProductLinearOperator,
-    _ScaledLinearOperator,
-    _SumLinearOperator,
-)
 
 from ._checks import integer, warn
+from ._pylops import operands
 
 
 @dataclass(frozen=True)
@@ -103,25 +95,3 @@ def _known_layout(operator: LinearOperator) -> Layout | None:
     if hasattr(operator, "components") and hasattr(operator, "spacing"):
         return Layout(operator.dims, operator.components, operator.spacing)
     return next(filter(None, map(_known_layout, operands(operator))), None)
-
-
-def operands(operator: LinearOperator) -> list[LinearOperator]:
-    """What a product, sum or stack is made of, from the input's side; none for other operators."""
-    if isinstance(operator, _ProductLinearOperator | _ScaledLinearOperator):
-        return factors(operator)[1][::-1]
-    if isinstance(operator, _SumLinearOperator):
-        return list(operator.args)
-    if isinstance(operator, pylops.Block):
-        return [operator.Op]
-    return list(operator.ops) if isinstance(operator, pylops.VStack | pylops.HStack) else []
-
-
-def factors(operator: LinearOperator) -> tuple[float, list[LinearOperator]]:
-    """Write `operator` as a number times a product, from left to right."""
-    if isinstance(operator, _ProductLinearOperator):
-        (a, left), (b, right) = map(factors, operator.args)
-        return a * b, left + right
-    if isinstance(operator, _ScaledLinearOperator):
-        scale, parts = factors(operator.args[0])
-        return scale * float(operator.args[1]), parts
-    return 1.0, [operator]

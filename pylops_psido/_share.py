@@ -8,8 +8,9 @@ from pylops import LinearOperator
 
 from . import _pylops_mpi
 from ._checks import finite_array, flat_vector, real_operator, working_dtype
-from ._layout import Layout, layout_of, operands
+from ._layout import Layout, layout_of
 from ._linalg import norm
+from ._pylops import operands
 from ._ranks import Ranks
 from .cluster import _settle_in
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from pylops import Diagonal, Identity, LinearOperator
 
 from ._operator import Operator
+from ._pylops import acts_as
 
 
 class Weights(Operator):
@@ -25,9 +26,8 @@ class Weights(Operator):
 
 def diagonal_of(parts: Sequence[LinearOperator], size: int, dtype: np.dtype) -> NDArray | None:
     """The diagonal of a product, if every factor is known to be diagonal and real."""
-    # A subclass with a product of its own may be anything.
-    known = (Diagonal._matvec, Identity._matvec, Weights._matvec)
-    if not all(type(part)._matvec in known and part.shape == (size, size) for part in parts):
+    known = Diagonal, Identity, Weights
+    if not all(acts_as(part, *known) and part.shape == (size, size) for part in parts):
         return None
     diagonal = np.ones(size, dtype)
     for part in parts:

@@ -9,8 +9,9 @@ from pylops import LinearOperator
 from scipy.ndimage import gaussian_filter
 
 from .._checks import finite_array, integer, non_negative, per_axis, positive
-from .._layout import factors, gridded
+from .._layout import gridded
 from .._linalg import peak
+from .._pylops import factors
 from .._weights import Weights, diagonal_of
 from ..psido.spectrum import Spectrum
 from .normal import Normal

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from pylops import LinearOperator
 
 from .._checks import integer, working_dtype
-from .._layout import factors, layout_of
+from .._layout import layout_of
 from .._operator import Operator
+from .._pylops import factors
 from .._share import Share, own_operator
 from .._weights import diagonal_of
 

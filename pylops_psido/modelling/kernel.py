@@ -2,8 +2,7 @@
 
 Devito generates and compiles the loops. Its own argument handling costs milliseconds a call
 under the GIL and ties data to symbols, so it is bypassed: one kernel then serves every grid,
-shot and thread. All uses of Devito's internals are in this file, but for two classes
-in symbols.py.
+shot and thread. All uses of Devito's internals are in this file.
 """
 
 import contextlib
@@ -22,6 +21,7 @@ from typing import Any, NamedTuple
 
 import devito
 import numpy as np
+from devito.types import Symbol
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .._checks import warn
@@ -72,6 +72,11 @@ def aligned(values: ArrayLike, dtype: DTypeLike) -> NDArray:
     array = aligned_zeros(np.shape(values), dtype)
     array[...] = values
     return array
+
+
+def scalar(name: str, dtype: type, constant: bool) -> Any:
+    """A symbol for one number. Unlike Devito's Constant, it holds no value."""
+    return Symbol(name=name, dtype=dtype, is_const=constant)
 
 
 class _Parameter(NamedTuple):

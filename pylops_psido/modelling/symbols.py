@@ -5,9 +5,8 @@ from typing import Any
 
 import devito
 import numpy as np
-from devito.types import CustomDimension, Symbol
 
-from .kernel import Values
+from .kernel import Values, scalar
 
 
 class Symbols:
@@ -47,16 +46,16 @@ class Symbols:
 
     def constant(self, name: str, dtype: type | None = None) -> Any:
         """A number given at each call."""
-        return Symbol(name=name, dtype=dtype or self.dtype, is_const=True)
+        return scalar(name, dtype or self.dtype, constant=True)
 
     def local(self, name: str) -> Any:
         """A variable inside a loop."""
-        return Symbol(name=name, dtype=self.dtype)
+        return scalar(name, self.dtype, constant=False)
 
     @staticmethod
     def span(name: str, first: Any, size: Any, parent: Any = None) -> Any:
         """A loop over `size` indices from `first`, along the axis `parent`."""
-        return CustomDimension(
+        return devito.CustomDimension(
             name=name, symbolic_min=first, symbolic_max=first + size - 1, symbolic_size=size,
             parent=parent,
         )  # fmt: skip
