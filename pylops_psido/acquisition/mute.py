@@ -10,7 +10,7 @@ from .._checks import finite_array, non_negative, number, positive, warn
 from .._weights import Weights
 from .medium import check_velocity_unit
 from .spectrum import top_frequency
-from .survey import Survey
+from .survey import Survey, trace_counts
 
 
 class Mute(Weights):
@@ -105,7 +105,7 @@ class Mute(Weights):
 
 
 def _per_trace(survey: Survey, times: Any) -> NDArray:
-    counts = [spread.shape[1] for spread in survey.receivers]
+    counts = trace_counts(survey.receivers)
     if isinstance(times, list | tuple) and [np.size(shot) for shot in times] == counts:
         times = np.concatenate([[], *map(np.ravel, times)])
     picks = finite_array("times", times)

@@ -79,12 +79,7 @@ class Survey:
         self.nt = integer("nt", nt, least=1)
         self.t0 = number("t0", t0)
         self.wavelet = self._wavelet(wavelet)
-        self.wavcenter = integer("wavcenter", wavcenter, least=0)
-        if self.wavcenter >= self.wavelet.shape[-1]:
-            raise ValueError(
-                f"`wavcenter` is {self.wavcenter}, past the wavelet's "
-                f"{self.wavelet.shape[-1]} samples"
-            )
+        self.wavcenter = check_wavcenter(wavcenter, self.wavelet)
         if self.t[-1] < -self.wavcenter * self.dt or self.t0 > _LATEST_START:
             warn(
                 f"the record runs from {self.t0:g} to {self.t[-1]:g} s, before the shot or long "
@@ -99,7 +94,7 @@ class Survey:
     @property
     def shape(self) -> tuple[int, ...]:
         """Shape of the data: ``(ns, nr, nt)``, or ``(ntraces, nt)`` if shots differ in size."""
-        counts = [spread.shape[1] for spread in self.receivers or self._common]
+        counts = trace_counts(self.receivers or self._common)
         return (len(self), counts[0], self.nt) if len(set(counts)) == 1 else (sum(counts), self.nt)
 
     @property
@@ -131,7 +126,7 @@ class Survey:
         size = int(np.prod(self.shape))
         if data.shape not in (self.shape, (size,), (size // self.nt, self.nt)):
             raise ValueError(f"`data` has shape {data.shape}, but the survey's is {self.shape}")
-        ends = np.cumsum([spread.shape[1] for spread in self.receivers])
+        ends = np.cumsum(trace_counts(self.receivers))
         return np.split(data.reshape(-1, self.nt), ends[:-1])[: len(self)]
 
     def with_wavelet(self, wavelet: ArrayLike, wavcenter: int | None = None) -> "Survey":
@@ -168,7 +163,7 @@ class Survey:
         )
 
     def __repr__(self) -> str:
-        traces = sum(spread.shape[1] for spread in self.receivers)
+        traces = sum(trace_counts(self.receivers))
         return (
             f"Survey(shots={len(self)}, traces={traces}, nt={self.nt}, "
             f"dt={self.dt:g}, t0={self.t0:g})"
@@ -221,6 +216,19 @@ class Survey:
         if not wavelet.any():
             raise ValueError("`wavelet` is empty or zero, so there would be no data")
         return wavelet
+
+
+def trace_counts(spreads: Sequence[NDArray]) -> list[int]:
+    """The traces of each shot, given its receivers."""
+    return [spread.shape[1] for spread in spreads]
+
+
+def check_wavcenter(wavcenter: int, wavelet: NDArray) -> int:
+    """Return `wavcenter` if it is a sample of `wavelet`."""
+    centre = integer("wavcenter", wavcenter, least=0)
+    if centre >= wavelet.shape[-1]:
+        raise ValueError(f"`wavcenter` is {centre}, past the wavelet's {wavelet.shape[-1]} samples")
+    return centre
 
 
 def _coordinates(name: str, values: ArrayLike, may_be_empty: bool = False) -> NDArray:

@@ -20,6 +20,7 @@ from .._checks import (
     working_dtype,
 )
 from .._linalg import norm, peak
+from ..acquisition.survey import check_wavcenter
 from ..regularization import (
     L1,
     Cauchy,
@@ -214,10 +215,7 @@ def _checked_wavelet(wavelet: ArrayLike, wavcenter: int | None) -> tuple[NDArray
     pulse = finite_array("wavelet", wavelet).astype(float)
     if pulse.ndim != 1 or not pulse.any():
         raise ValueError(f"`wavelet` must be one trace that is not zero; got shape {pulse.shape}")
-    centre = len(pulse) // 2 if wavcenter is None else integer("wavcenter", wavcenter, least=0)
-    if centre >= len(pulse):
-        raise ValueError(f"`wavcenter` is {centre}, past the wavelet's {len(pulse)} samples")
-    return pulse, centre
+    return pulse, len(pulse) // 2 if wavcenter is None else check_wavcenter(wavcenter, pulse)
 
 
 def _checked_constraints(

@@ -16,6 +16,7 @@ from .._operator import Operator
 from .._pylops import factors
 from ..acquisition import Survey
 from ..acquisition.spectrum import flat_pulse
+from ..acquisition.survey import trace_counts
 from .born import Born
 
 
@@ -31,7 +32,7 @@ class Convolution:
         #: Samples in a long trace.
         self.length = survey.nt + self._taps - 1
         self._size = scipy.fft.next_fast_len(self.length, real=True)
-        counts = [spread.shape[1] for spread in survey.receivers]
+        counts = trace_counts(survey.receivers)
         ends = np.cumsum(counts)
         self.shots = [slice(end - count, end) for end, count in zip(ends, counts, strict=True)]
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from segyio import TraceField
 
 from ..._checks import warn
-from ..survey import Survey
+from ..survey import Survey, trace_counts
 from .fields import FIELDS, SCALARS, SEGY_DEPTH, SU_AXES, SU_DEPTH, scaled
 from .frame import Frame, fit_line, horizontal, stacked
 from .grid import node_points
@@ -39,7 +39,7 @@ class Contents:
 
 def gather_contents(geometry: Survey | Recording, frame: Frame, su: bool) -> Contents:
     """The headers of shot gathers."""
-    counts = [spread.shape[1] for spread in geometry.receivers]
+    counts = trace_counts(geometry.receivers)
     ends = np.repeat(geometry.sources, counts, axis=1), np.hstack(geometry.receivers)
     coordinates, ndim = np.stack(ends, axis=1), len(geometry.sources)
     missing = geometry.missing if isinstance(geometry, Recording) else ()

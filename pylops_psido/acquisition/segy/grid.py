@@ -121,8 +121,7 @@ def read_segy_grid(
     -------
     Grid
     """
-    if domain not in (None, "depth", "time"):
-        raise ValueError(f"`domain` must be 'depth' or 'time', got {domain!r}")
+    check_domain(domain)
     axes = None if frame is None else as_frame(frame)
     with open_traces(path, format, nt, endian, headers, codes) as traces:
         domain, metres = domain or _domain(traces), traces.metres(units)
@@ -162,6 +161,12 @@ def read_segy_grid(
         text=traces.text,
         notes=tuple(traces.notes),
     )
+
+
+def check_domain(domain: str | None) -> None:
+    """Refuse an argument `domain` that is given, but is neither of the two."""
+    if domain not in (None, "depth", "time"):
+        raise ValueError(f"`domain` must be 'depth' or 'time', got {domain!r}")
 
 
 def node_points(shape: Sequence[int], spacing: Sequence[float], origin: Sequence[float]) -> NDArray:

@@ -26,7 +26,7 @@ from .fields import (
     TRACE_HEADER_BYTES,
 )
 from .frame import Frame, as_frame
-from .grid import Grid
+from .grid import Grid, check_domain
 from .recording import Recording
 from .samples import DOUBLE, SINGLE
 
@@ -99,8 +99,7 @@ def write_segy(
 
 
 def _bare_shape(data: ArrayLike, domain: str | None) -> tuple[int, ...]:
-    if domain not in (None, "depth", "time"):
-        raise ValueError(f"`domain` must be 'depth' or 'time', got {domain!r}")
+    check_domain(domain)
     shape = np.shape(data)
     if len(shape) not in (2, 3) or 0 in shape:
         raise ValueError(f"`data` must have shape (nx, nz) or (ny, nx, nz), got {shape}")

@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter
 from ..._checks import finite_array
 from ..._operator import Operator
 from ..._resources import worker_count
+from ...acquisition.survey import trace_counts
 from ..born import Born
 from . import kernels
 from .isochrons import Isochrons
@@ -33,7 +34,7 @@ class DirectInverse(Operator):
         medium, survey, ndim = F.medium, F.survey, F.medium.ndim
         record, angles = survey.t[[0, -1]], _angles(ndim)
         counts = np.zeros((medium.vp.size, *angles.shape), F.dtype)
-        live = np.repeat(survey.wavelets.any(axis=1), [each.shape[1] for each in survey.receivers])
+        live = np.repeat(survey.wavelets.any(axis=1), trace_counts(survey.receivers))
         kernels.count_dips(counts, pairs[live], record, tables)
         # A node at the edge of the aperture has few traces, but does not stand for its whole angle.
         counts = np.maximum(counts, _EDGE * maximum_filter(counts, (1, 3, 3)))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...acquisition import Survey
 from ...acquisition.spectrum import top_frequency
+from ...acquisition.survey import trace_counts
 
 # Fine samples in a period of the wavelet's highest frequency. Aliases of the linear interpolation
 # are then below 1% there, and far smaller at the peak.
@@ -55,7 +56,7 @@ class Isochrons:
         interpolation = np.sinc(frequency * dt / self._factor) ** 2
         filters = response(omega, spectra) / (dt * interpolation)
         self._filters = filters.astype(np.result_type(dtype, np.complex64))
-        counts = [spread.shape[1] for spread in survey.receivers]
+        counts = trace_counts(survey.receivers)
         self._filter_of = np.repeat(np.arange(len(survey)) % len(wavelets), counts)
 
     def forward(self, image: NDArray) -> NDArray:

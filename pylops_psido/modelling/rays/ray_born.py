@@ -10,6 +10,7 @@ from pylops import LinearOperator
 from ..._checks import finite_array, positive
 from ..._resources import worker_count
 from ...acquisition import Medium, Survey
+from ...acquisition.survey import trace_counts
 from ..born import Born
 from ..compatibility import check_geometry, check_ray_sampling
 from ..parameters import BULK_SENSITIVITY, check_parameters, density
@@ -121,7 +122,7 @@ class RayBorn(Born):
         positions = np.hstack([survey.sources, *survey.receivers])
         stations, rows = np.unique(positions, axis=1, return_inverse=True)
         sources, receivers = np.split(rows.ravel(), [len(survey)])
-        counts = [spread.shape[1] for spread in survey.receivers]
+        counts = trace_counts(survey.receivers)
         return stations, np.stack([np.repeat(sources, counts), receivers], axis=1)
 
     @cached_property
