@@ -143,9 +143,9 @@ def float_dtype(dtype: DTypeLike) -> np.dtype:
     return result
 
 
-def working_dtype(array: NDArray) -> np.dtype:
-    """Precision of results that follow `array`: float32 stays float32."""
-    return np.dtype(np.float32 if array.dtype in (np.float16, np.float32) else np.float64)
+def working_dtype(source: NDArray | LinearOperator) -> np.dtype:
+    """Precision of results that follow an array or an operator: float32 stays float32."""
+    return np.dtype(np.float32 if source.dtype in (np.float16, np.float32) else np.float64)
 
 
 def real_operator(name: str, value: Any) -> LinearOperator:

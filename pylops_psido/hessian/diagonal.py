@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pylops import LinearOperator
 from scipy.ndimage import gaussian_filter
 
-from .._checks import finite_array, integer, non_negative, per_axis, positive
+from .._checks import finite_array, integer, non_negative, per_axis, positive, working_dtype
 from .._layout import gridded
 from .._linalg import peak
 from .._pylops import factors
@@ -131,9 +131,8 @@ def _estimate(
     for width in widths or ():
         non_negative("window", width)
     total = np.zeros((N.components, *layout.grid))
-    dtype = np.float32 if N.dtype == np.float32 else np.float64
     for _ in range(probes):
-        image = rng.standard_normal(parts[0].shape[0]).astype(dtype)
+        image = rng.standard_normal(parts[0].shape[0]).astype(working_dtype(N))
         for part in parts:
             image = part.rmatvec(image)
         image = finite_array("F.H @ noise", image).astype(float).reshape(total.shape)

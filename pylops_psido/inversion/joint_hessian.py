@@ -3,14 +3,13 @@
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import NDArray
 from pylops import Identity, LinearOperator
 from scipy.sparse.linalg import LinearOperator as ScipyOperator
 from scipy.sparse.linalg import cg
 
 from .._checks import integer, positive, real_operator, warn, working_dtype
-from .._linalg import wide_product
+from .._linalg import matrix_function, wide_product
 from .._operator import Operator
 from ..regularization import Covariance
 from .whitening import Preconditioner, Whitening
@@ -152,8 +151,7 @@ class _SchurInverse(Operator):
         """Of I + BᵀB. Rounding may leave BᵀB with small negative eigenvalues."""
         B = self._B
         gram = np.array([self._wide(B.H, self._wide(B, unit)) for unit in np.eye(B.shape[1])])
-        values, vectors = scipy.linalg.eigh((gram + gram.T) / 2)
-        return vectors / (1 + np.maximum(values, 0)) @ vectors.T
+        return matrix_function((gram + gram.T) / 2, lambda values: 1 / (1 + values))
 
     def _wide(self, operator: LinearOperator, x: NDArray) -> NDArray:
         return wide_product(operator.matvec, x, self.dtype, "a product of `Gc` or `Gs`")

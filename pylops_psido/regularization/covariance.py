@@ -22,6 +22,7 @@ from .._checks import (
 from .._linalg import matrix_function
 from .._operator import Operator
 from .._weights import Weights
+from ..psido.splines import along_axes
 
 # An inverse root would turn the rounding errors of float32 data into percents beyond this.
 _CONDITION = 1e10
@@ -264,20 +265,17 @@ class _AlongAxes(Operator):
     """A square matrix along each of some axes."""
 
     def __init__(self, dims: tuple[int, ...], matrices: dict[Any, NDArray]) -> None:
-        self._matrices = matrices
+        self._matrices = [matrices.get(axis) for axis in range(len(dims))]
         super().__init__(dtype=np.float32, dims=dims, dimsd=dims, name="Axes")
 
     def _matvec(self, x: NDArray) -> NDArray:
-        return self._apply(x, contracted=1)
+        return self._apply(self._matrices, x)
 
     def _rmatvec(self, x: NDArray) -> NDArray:
-        return self._apply(x, contracted=0)
+        return self._apply([None if each is None else each.T for each in self._matrices], x)
 
-    def _apply(self, x: NDArray, contracted: int) -> NDArray:
-        field = x.reshape(self.dims)
-        for axis, matrix in self._matrices.items():
-            field = np.moveaxis(np.tensordot(matrix, field, (contracted, axis)), 0, axis)
-        return field.astype(working_dtype(x)).ravel()
+    def _apply(self, matrices: Sequence[NDArray | None], x: NDArray) -> NDArray:
+        return along_axes(matrices, x.reshape(self.dims)).astype(working_dtype(x)).ravel()
 
 
 class _Blocks(Operator):

@@ -35,7 +35,7 @@ class Misfit:
         self.F, self.ranks = F, ranks or Ranks()
         self.data = own_data(d, F, self.ranks)
         self.dtype = self.data.dtype
-        self.rounding = float(np.finfo(np.float32 if F.dtype == np.float32 else float).eps)
+        self.rounding = float(np.finfo(working_dtype(F)).eps)
         self.weights: NDArray | float = 1.0
         with self.ranks.together():
             if weights is not None and self.data.size:
