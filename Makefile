@@ -9,7 +9,7 @@ SPEED ?=
 # Where pip finds a CPU build of PyTorch. Leave it empty if pip's own sources have one.
 TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: demo test test-mpi lint docs wheel-check speed benchmark clean
+.PHONY: demo test test-mpi test-oldest lint docs wheel-check speed benchmark clean
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/plot_01_faulted.py demo.png
@@ -24,13 +24,18 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 docs: $(VENV)/.docs
 	$(BIN)/sphinx-build -W --keep-going -b html docs docs/_build/html
 	$(BIN)/sphinx-build -W --keep-going -b doctest -D plot_gallery=0 docs docs/_build/doctest
 
+# FROM="wheel sdist git" also installs from the source archive and from the last commit.
 wheel-check:
-	PYTHON=$(PYTHON) bash .ci/wheel-check
+	PYTHON=$(PYTHON) bash .ci/wheel-check $(FROM)
+
+test-oldest:
+	PYTHON=$(PYTHON) bash .ci/wheel-check oldest
 
 speed: $(VENV)/.base $(PEERS)/deepwave-0.0.27/bin/python $(PEERS)/deepwave-newest/bin/python
 	$(BIN)/python benchmarks/speed.py --peers $(PEERS) $(SPEED)
