@@ -16,7 +16,7 @@ from scipy.ndimage import gaussian_filter
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 demo = len(sys.argv) > 1  # given a file name, show progress and write the figure there
 
 # %%
@@ -40,33 +40,35 @@ F = psi.Mute(survey, 1500.0, delay=0.12) @ psi.AcousticBorn(medium, survey, ("vp
 data = F @ truth
 
 # %%
-# Invert in twelve applications, two to probe and ten to iterate. Give plain CGLS forty.
+# An *application* of ``N = F.H @ F`` is two wave simulations a shot. Spend twelve: the
+# preconditioner's probe, and then one for each iteration. Give plain CGLS forty.
 
-P = psi.preconditioner(psi.Normal(F), show=demo)
-result = psi.pcgls(F, data, P, niter=10, show=demo)
-plain = psi.pcgls(F, data, niter=40, show=demo)
+N = psi.Normal(F)
+P = psi.preconditioner(N, show=demo)
+probes = N.matvec_count
+result = psi.pcgls(F, data, P, niter=12 - probes, show=demo)
+iterates = []
+plain = psi.pcgls(F, data, niter=40, show=demo, callback=iterates.append)
 
-needed = 2 + np.flatnonzero(result.cost <= plain.cost[-1])[0]
-print(
-    f"Plain CGLS leaves a residual of {plain.cost[-1] / plain.cost[0]:.1%} after 40 applications."
-)
-print(f"The preconditioner gets there in {needed}, probes included,", end=" ")
-print(f"which saves {2 * len(survey) * (40 - needed)} of {2 * len(survey) * 40} wave simulations.")
-print(f"After 12 its residual is {result.cost[-1] / result.cost[0]:.1%}.")
+needed = probes + np.flatnonzero(result.cost <= plain.cost[-1])[0]
+saved, total = 2 * len(survey) * (40 - needed), 2 * len(survey) * 40
+print(f"After 40 applications, plain CGLS leaves {plain.cost[-1] / plain.cost[0]:.1%} of the data.")
+print(f"The preconditioner gets there in {needed}, probing included.")
+print(f"That saves {saved} of {total} wave simulations.")
+print(f"After 12 it leaves {result.cost[-1] / result.cost[0]:.1%}.")
 
 # %%
-# The migration is scaled to fit the data as well as it can, which is the first step of CGLS.
+# The first iterate of plain CGLS is the migration, scaled to fit the data as well as it can.
 
-migration = psi.pcgls(F, data, niter=1).x
-fig, axes = plt.subplot_mosaic("abcg;defg", figsize=(14, 4.3), layout="constrained")
-for column, (name, model) in enumerate(
-    {"Truth": truth, "Migration": migration, "Inversion": result.x}.items()
-):
-    for keys, field, label in zip(("abc", "def"), model, ("δvp/vp", "δρ/ρ"), strict=True):
-        options = {"title": f"{name}: {label}", "label": label, "colorbar": column == 2}
-        psi.plotting.image(field, medium, axes[keys[column]], clip=0.06, **options)
-psi.plotting.convergence(plain, axes["g"], label="CGLS")
-psi.plotting.convergence(result, axes["g"], probes=2, label="Preconditioned")
+models = {"Truth": truth, "Migration": iterates[0].reshape(F.dims), "Inversion": result.x}
+fig = plt.figure(figsize=(11, 6), layout="constrained")
+left, right = fig.subfigures(1, 2, width_ratios=(5, 2))
+for row, (name, model) in zip(left.subplots(3, 2), models.items(), strict=True):
+    for ax, field, label in zip(row, model, ("δvp/vp", "δρ/ρ"), strict=True):
+        style = {"clip": 0.06, "label": "Relative change", "colorbar": ax is row[-1]}
+        psi.plotting.image(field, medium, ax, title=f"{name}: {label}", **style).label_outer()
+ax = psi.plotting.convergence(plain, right.subplots(), label="Plain CGLS")
+psi.plotting.convergence(result, ax, probes=probes, label="Preconditioned")
 
 if demo:
     fig.savefig(sys.argv[1], dpi=130)

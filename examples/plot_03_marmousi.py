@@ -3,9 +3,10 @@ Least-squares migration of Marmousi2
 ====================================
 
 This inverts a 6 km window of Marmousi2, first for velocity and then for velocity and density, and
-counts the wave simulations that the preconditioner saves. Most of its few minutes go to plain CGLS.
+counts the wave simulations that the preconditioner saves. Most of its time goes to plain CGLS.
 
-The model is by Versteeg (1994) and Martin, Wiley and Marfurt (2006), as modified for DENISE.
+The model is by Versteeg, *The Marmousi experience*, and Martin, Wiley and Marfurt, *Marmousi2: An
+elastic upgrade for Marmousi*, as modified for DENISE.
 """
 
 import matplotlib.pyplot as plt
@@ -17,7 +18,7 @@ from scipy.ndimage import gaussian_filter
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 earth = psi.datasets.marmousi2()
 vp, rho = earth.vp[120:420, :148], earth.rho[120:420, :148]
@@ -47,46 +48,49 @@ def operator(parameters: tuple[str, ...], nshots: int) -> pylops.LinearOperator:
 
 
 # %%
-# Spend twelve applications, probes included. The speed-up is the number of plain iterations that
-# reach the same residual, over twelve.
+# Both solvers run to the same residual. The speed-up is the ratio of their applications of the
+# normal operator, probing included. The first plain iterate is the migration at its best scale.
 
 
-def invert(F: pylops.LinearOperator, truth: np.ndarray, labels: list[str]) -> psi.PsiDO:
-    data, n = F @ truth, len(labels)
-    P = psi.preconditioner(psi.Normal(F))
-    result = psi.pcgls(F, data, P, niter=12 - n)
-    residual = result.cost[-1] / result.cost[0]
-    plain = psi.pcgls(F, data, niter=150, rtol=residual)
-    needed = len(plain.cost) - 1
-    print(f"Residual {residual:.2%}; plain CGLS needs {needed}: speed-up {needed / 12:.1f}")
+def invert(F: pylops.LinearOperator, truth: np.ndarray, rtol: float) -> psi.PsiDO:
+    data, N, iterates = F @ truth, psi.Normal(F), []
+    P = psi.preconditioner(N)
+    result = psi.pcgls(F, data, P, niter=100, rtol=rtol)
+    plain = psi.pcgls(F, data, niter=100, rtol=rtol, callback=iterates.append)
+    ours, theirs = N.matvec_count + len(result.cost) - 1, len(plain.cost) - 1
+    print(f"A residual of {rtol:.1%} takes {ours} applications, and {theirs} with plain CGLS.")
+    print(f"Speed-up: {theirs / ours:.1f}")
 
-    models = {"Truth": truth, "Migration": psi.pcgls(F, data, niter=1).x, "Inversion": result.x}
-    _, axes = plt.subplots(3, n, figsize=(1 + 5.5 * n, 9), squeeze=False, layout="constrained")
+    labels = ("δvp/vp", "δρ/ρ")[: N.components]
+    models = {"Truth": truth, "Migration": iterates[0], "Inversion": result.x}
+    fig = plt.figure(figsize=(5 + 3 * N.components, 6), layout="constrained")
+    left, right = fig.subfigures(1, 2, width_ratios=(1 + 2 * N.components, 2))
+    axes = left.subplots(3, N.components, squeeze=False)
     for row, (name, model) in zip(axes, models.items(), strict=True):
-        for ax, field, label in zip(row, model.reshape(n, *vp.shape), labels, strict=True):
-            psi.plotting.image(field, medium, ax, title=f"{name}: {label}", label=label, clip=0.2)
-    ax = psi.plotting.convergence(plain, label="CGLS")
-    psi.plotting.convergence(result, ax, probes=n, label="Preconditioned")
+        for ax, field, label in zip(row, model.reshape(-1, *vp.shape), labels, strict=True):
+            style = {"clip": 0.2, "label": "Relative change", "colorbar": ax is row[-1]}
+            psi.plotting.image(field, medium, ax, title=f"{name}: {label}", **style).label_outer()
+    ax = psi.plotting.convergence(plain, right.subplots(), label="Plain CGLS")
+    psi.plotting.convergence(result, ax, probes=N.matvec_count, label="Preconditioned")
     return P
 
 
 # %%
 # Velocity
 # --------
-# The migration is scaled to fit the data as well as it can.
 
-P = invert(operator(("vp",), nshots=16), detail[0], ["δvp/vp"])
+P = invert(operator(("vp",), nshots=16), detail[0], rtol=0.015)
 
 # %%
 # The preconditioner's symbol is large where the survey sees little: at high wavenumbers, and at
 # steep dips in the deep part.
 
 _, axes = plt.subplots(
-    1, 2, figsize=(11, 5), subplot_kw={"projection": "polar"}, layout="constrained"
+    1, 2, figsize=(10, 4.6), subplot_kw={"projection": "polar"}, layout="constrained"
 )
-scale = LogNorm(3, 100)
 for ax, depth in zip(axes, (700, 2400), strict=True):
-    psi.plotting.symbol(P, (3000, depth), ax, title=f"P at x = 3000 m, {depth} m deep", norm=scale)
+    style = {"norm": LogNorm(3, 100), "colorbar": ax is axes[-1]}
+    psi.plotting.symbol(P, (3000, depth), ax, title=f"P at x = 3000 m, {depth} m deep", **style)
 
 # %%
 # Velocity and density
@@ -94,5 +98,5 @@ for ax, depth in zip(axes, (700, 2400), strict=True):
 # The two scatter alike at narrow angles, so they come apart only where offsets are long compared
 # with the depth.
 
-invert(operator(("vp", "rho"), nshots=12), detail, ["δvp/vp", "δρ/ρ"])
+invert(operator(("vp", "rho"), nshots=12), detail, rtol=0.025)
 plt.show()

@@ -12,7 +12,7 @@ import numpy as np
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 grid = psi.Medium(np.full((200, 200), 2000.0), spacing=10.0)
 x, z = 10.0 * np.indices(grid.shape)
@@ -31,17 +31,17 @@ fits = {
     "With dip": {"degree": 4},
     "With dip, non-negative": {"degree": 4, "nonnegative": True},
 }
-_, (top, bottom) = plt.subplots(2, 3, figsize=(14, 7.5), layout="constrained")
+_, (top, bottom) = plt.subplots(2, 3, figsize=(10, 6.6), layout="constrained")
 for ax, field, title in zip(top, (b, once, twice), ("b", "A b", "A A b"), strict=True):
-    psi.plotting.image(
-        field, grid, ax, title=title, label="Amplitude", clip=2, colorbar=ax is top[-1]
-    )
+    style = {"label": "Amplitude", "clip": 2, "colorbar": ax is top[-1]}
+    psi.plotting.image(field, grid, ax, title=title, **style).label_outer()
 for ax, (name, options) in zip(bottom, fits.items(), strict=True):
     c = psi.fit_symbol(once, twice, grid.spacing, nbands=1, **options)
     error = c @ b - once
-    title = f"{name}: error {np.linalg.norm(error) / np.linalg.norm(once):.2%}"
-    print(title)
+    size = np.linalg.norm(error) / np.linalg.norm(once)
+    print(f"{name}: error {size:.2%}")
     gain = 100 if options["degree"] else 1
+    title = f"{name}\nerror {size:.2%}, shown × {gain}"
     style = {"label": "c b − A b", "clip": 2, "colorbar": ax is bottom[-1]}
-    psi.plotting.image(gain * error, grid, ax, title=f"{title}, × {gain}", **style)
+    psi.plotting.image(gain * error, grid, ax, title=title, **style).label_outer()
 plt.show()

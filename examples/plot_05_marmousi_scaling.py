@@ -2,13 +2,12 @@
 True amplitudes for one application
 ===================================
 
-Migration leaves the deep part of Marmousi2 dim. `scaling_inverse` migrates the image once more,
-learns from that what migration does to each place, dip and wavenumber, and undoes it.
+Migration leaves the deep part of Marmousi2 dim. `~pylops_psido.scaling_inverse` migrates the image
+once more, learns from that what migration does to each place, dip and wavenumber, and undoes it.
 
-The model is by Versteeg (1994) and Martin, Wiley and Marfurt (2006), as modified for DENISE.
+The model is by Versteeg, *The Marmousi experience*, and Martin, Wiley and Marfurt, *Marmousi2: An
+elastic upgrade for Marmousi*, as modified for DENISE.
 """
-
-import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,7 +17,7 @@ from scipy.ndimage import gaussian_filter
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 vp = psi.datasets.marmousi2().vp[120:420, :148]
 medium = psi.Medium(1 / gaussian_filter(1 / vp, 8), spacing=20.0)
@@ -36,25 +35,25 @@ F = pylops.Diagonal(fade, dims=F.dimsd, dtype="float32") @ psi.Mute(survey, 1500
 data = F @ truth
 
 # %%
-# Compare with the migration at its best scale, and with a scaling that ignores dip and wavenumber.
+# The method fits a scaling that turns ``N b`` back into ``b``, and applies it to ``b``. The same
+# pair of images gives two simpler scalings: one number, and one that ignores dip and wavenumber.
 
-N, b = psi.Normal(F), F.H @ data
-quick = psi.scaling_inverse(N, b)
-with warnings.catch_warnings(action="ignore"):  # this one fits poorly, and says so
-    simple = psi.scaling_inverse(N, b, degree=0, nbands=1)
+quick = psi.scaling_inverse(psi.Normal(F), F.H @ data)
+b, Nb = quick.migrated, quick.remigrated
+by_place = psi.fit_symbol(Nb, b, medium.spacing, degree=0, nbands=1, damp=0.1, floor=3e-4)
 models = {
-    "Migration": psi.pcgls(F, data, niter=1).x,
-    "Scaled by place": simple.x,
-    "Scaled by place, dip and wavenumber": quick.x,
+    "Migration, best scaled": np.vdot(b, b) / np.vdot(b, Nb) * b,
+    "Scaled by place": by_place @ b,
+    "By place, dip and wavenumber": quick.x,
 }
 
-_, axes = plt.subplots(2, 2, figsize=(13, 6.5), layout="constrained")
+_, axes = plt.subplots(2, 2, figsize=(11, 5.6), layout="constrained")
 style = {"label": "δvp/vp", "clip": 0.2}
-psi.plotting.image(truth, medium, axes[0, 0], title="Truth", **style)
+psi.plotting.image(truth, medium, axes[0, 0], title="Truth", colorbar=False, **style).label_outer()
 for ax, (name, x) in zip(axes.flat[1:], models.items(), strict=True):
     title = f"{name}: data fit {1 - np.linalg.norm(F @ x - data) / np.linalg.norm(data):.2f}"
     print(title)
-    psi.plotting.image(x, medium, ax, title=title, **style)
+    psi.plotting.image(x, medium, ax, title=title, colorbar=ax in axes[:, 1], **style).label_outer()
 
 # %%
 # If that is not enough, go on from it. The preconditioner comes from the application already spent.

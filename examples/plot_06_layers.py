@@ -15,7 +15,7 @@ from scipy.signal.windows import tukey
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 medium = psi.Medium(np.full((651, 171), 2000.0), spacing=10.0, rho=np.full((651, 171), 2000.0))
 wavelet, _, centre = ormsby(np.arange(151) * 0.004, (2.5, 5, 15, 20), taper=np.hanning)
@@ -42,12 +42,12 @@ result = psi.cramer_inverse(psi.Normal(F), F.H @ data, damped=False)
 
 stages = {
     "Truth": truth,
-    "Migration b, normalized": result.migrated / abs(result.migrated).max(),
-    "Adj(N) b, normalized": result.separated / abs(result.separated).max(),
-    "N Adj(N) b, normalized": result.remigrated / abs(result.remigrated).max(),
+    "Migration b\n(normalized)": result.migrated / abs(result.migrated).max(),
+    "Adj(N) b\n(normalized)": result.separated / abs(result.separated).max(),
+    "N Adj(N) b\n(normalized)": result.remigrated / abs(result.remigrated).max(),
     "Approximate inverse": result.x,
 }
-_, axes = plt.subplots(2, 5, figsize=(13, 7.5), sharey=True, layout="constrained")
+_, axes = plt.subplots(2, 5, figsize=(11, 7), sharey=True, layout="constrained")
 for column, (title, traces) in zip(axes.T, stages.items(), strict=True):
     limit = 1.1 * max(0.1, abs(traces).max())
     for ax, trace, name in zip(column, traces, ("δvp/vp", "δρ/ρ"), strict=True):
@@ -70,5 +70,6 @@ residual = data - F @ result.x
 print(f"Data fit: {1 - np.linalg.norm(residual) / np.linalg.norm(data):.2f}")
 _, axes = plt.subplots(1, 2, figsize=(11, 5), layout="constrained")
 for ax, traces, title in zip(axes, (data, residual), ("Data", "Residual"), strict=True):
-    psi.plotting.gather(traces, survey, ax=ax, title=title, clip=0.5 * abs(data).max())
+    style = {"clip": 0.5 * abs(data).max(), "colorbar": ax is axes[-1]}
+    psi.plotting.gather(traces, survey, ax=ax, title=title, **style).label_outer()
 plt.show()

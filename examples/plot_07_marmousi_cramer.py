@@ -7,7 +7,8 @@ Marmousi2's velocity and density detail lies here in a homogeneous background, a
 determinant is small and the errors of the adjugate swamp it. The published rule explains half the
 data with images that look nothing like the truth. The damped rule, the default, mends that.
 
-The model is by Versteeg (1994) and Martin, Wiley and Marfurt (2006), as modified for DENISE.
+The model is by Versteeg, *The Marmousi experience*, and Martin, Wiley and Marfurt, *Marmousi2: An
+elastic upgrade for Marmousi*, as modified for DENISE.
 """
 
 import warnings
@@ -20,7 +21,7 @@ from scipy.ndimage import gaussian_filter
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 earth = psi.datasets.marmousi2()
 rock = np.stack([earth.vp, earth.rho])[:, 120:420, :148]
@@ -43,7 +44,7 @@ data = F @ truth
 # The undamped rule notices that its scaling does not fit.
 
 N, b = psi.Normal(F), F.H @ data
-with warnings.catch_warnings(record=True) as caught:
+with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
     undamped = psi.cramer_inverse(N, b, damped=False)
 for warning in caught:
     print(warning.message)
@@ -66,8 +67,9 @@ for name, x in models.items():
     )
     print(f"{name}: data fit {fit:.2f}, correlations {vp:.2f} and {rho:.2f}")
 
-_, axes = plt.subplots(5, 2, figsize=(12, 14.5), layout="constrained")
+_, axes = plt.subplots(5, 2, figsize=(10, 12), layout="constrained")
 for row, (name, x) in zip(axes, ({"Truth": truth} | models).items(), strict=True):
     for ax, field, label in zip(row, x, ("δvp/vp", "δρ/ρ"), strict=True):
-        psi.plotting.image(field, medium, ax, title=f"{name}: {label}", label=label, clip=0.2)
+        style = {"clip": 0.2, "label": "Relative change", "colorbar": ax is row[-1]}
+        psi.plotting.image(field, medium, ax, title=f"{name}: {label}", **style).label_outer()
 plt.show()

@@ -14,7 +14,7 @@ from pylops.utils.wavelets import ricker
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 t = np.arange(400) * 0.004
 late = t - np.array([[0.4], [0.8], [1.2]])
@@ -43,20 +43,23 @@ constant = invert(0.5)
 
 varying = invert(np.linspace(0.45, 0.55, t.size))
 
+# %%
+# Cross-talk is a trace's larger norm around the two other events, over its norm around its own.
+
 stages = {
     "Truth": truth,
-    "Migration": constant.migrated,
+    "Migration, rescaled": 0.1 * constant.migrated / abs(constant.migrated).max(),
     "Cramer's rule": constant.x,
-    "The same, vs/vp varying": varying.x,
+    "With vs/vp varying": varying.x,
 }
-_, axes = plt.subplots(3, 4, figsize=(13, 7), sharex=True, sharey="col", layout="constrained")
+_, axes = plt.subplots(3, 4, figsize=(11, 6), sharex=True, sharey=True, layout="constrained")
 for column, (title, traces) in zip(axes.T, stages.items(), strict=True):
     norms = np.sqrt(traces**2 @ (abs(late) < 0.161).T)
     cross_talk = [np.delete(row, i).max() / row[i] for i, row in enumerate(norms)]
     print(f"{title}: cross-talk", ", ".join(f"{value:.2f}" for value in cross_talk))
     for ax, trace, name in zip(column, traces, ("δvp/vp", "δvs/vs", "δρ/ρ"), strict=True):
         ax.plot(t, trace)
-        ax.set(ylabel=name)
+        ax.set(xlabel="Time (s)", ylabel=name, ylim=(-0.11, 0.11))
+        ax.label_outer()
     column[0].set(title=title)
-    column[-1].set(xlabel="Time (s)")
 plt.show()

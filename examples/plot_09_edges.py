@@ -3,8 +3,8 @@ Sharp edges from band-limited data
 ==================================
 
 These are the four experiments of Youzwishen, *Non-linear sparse and blocky constraints for seismic
-inverse problems*, with `RayBorn`. Quadratic regularizers blur what the wavelet does not resolve.
-`edge_preserving_inversion` restores it, and chooses its own parameters.
+inverse problems*, with `~pylops_psido.RayBorn`. Quadratic regularizers blur what the wavelet does
+not resolve. `~pylops_psido.edge_preserving_inversion` restores it, and chooses its own parameters.
 """
 
 import matplotlib.pyplot as plt
@@ -13,9 +13,9 @@ import pylops
 from pylops.utils.wavelets import ricker
 
 import pylops_psido as psi
-from pylops_psido.regularization import flat, smallest, smooth
+from pylops_psido.regularization import flat, smallest
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 x, z = 10.0 * np.indices((50, 36))
 uniform = psi.Medium(np.full(x.shape, 2000.0), spacing=10.0)
@@ -52,32 +52,32 @@ def bregman(F: pylops.LinearOperator, data: np.ndarray, mu: float, eps: float) -
 
 
 # %%
-# The quadratic regularizers get their weight from the χ² rule.
+# The quadratic regularizers get their weight from the χ² rule, and so need the noise level.
+# The edge-preserving inversion is given nothing. Each title has the relative error.
 
-_, axes = plt.subplots(4, 7, figsize=(19, 9), sharex=True, sharey=True, layout="constrained")
-for row, (name, (medium, shape, share, weights)) in zip(axes, experiments.items(), strict=True):
+quadratic = {"Damped": smallest(x.shape), "Flat": flat(x.shape)}
+panels = {}
+for name, (medium, shape, share, weights) in experiments.items():
     F, truth = psi.RayBorn(medium, survey), 0.1 * shape
     clean = F @ truth
     sigma = share * float(np.sqrt(np.mean(clean**2)))
     data = clean + np.random.default_rng(0).normal(0, sigma, clean.shape).astype(np.float32)
-    psi.plotting.image(truth, medium, row[0], title=name, clip=0.1, colorbar=False)
-
-    for ax, method in zip(
-        row[1:],
-        ("Damped", "Flat", "Smooth", "Split Bregman", "Edges, σ given", "Edges, nothing given"),
-        strict=True,
-    ):
+    panels[name] = {name: truth}
+    for method in (*quadratic, "Split Bregman", "Edge-preserving"):
         F.reset_count()
-        if R := {"Damped": smallest, "Flat": flat, "Smooth": smooth}.get(method):
-            model = psi.tradeoff(F, data, R(F.dims), sigma=sigma, tol=1e-3).x
+        if method in quadratic:
+            model = psi.tradeoff(F, data, quadratic[method], sigma=sigma).x
         elif method == "Split Bregman":
             model = bregman(F, data, *weights)
         else:
-            model = psi.edge_preserving_inversion(F, data, sigma=sigma if "σ" in method else None).x
+            model = psi.edge_preserving_inversion(F, data).x
         error = np.linalg.norm(model - truth) / np.linalg.norm(truth)
-        print(f"{name}, {method}: error {error:.3f} in {F.matvec_count + F.rmatvec_count} products")
-        style = {"clip": 0.1, "label": "δvp/vp", "colorbar": ax is row[-1]}
-        psi.plotting.image(model, medium, ax, title=f"{method}: {error:.1%}", **style)
-for ax in axes.flat:
-    ax.label_outer()
+        print(f"{name}, {method}: error {error:.2%}, {F.matvec_count + F.rmatvec_count} products")
+        panels[name][f"{method}: {error:.1%}"] = model
+
+_, axes = plt.subplots(5, 4, figsize=(11, 10), layout="constrained")
+for column, models in zip(axes.T, panels.values(), strict=True):
+    for ax, (title, model) in zip(column, models.items(), strict=True):
+        style = {"clip": 0.1, "label": "δvp/vp", "colorbar": ax in axes[:, -1]}
+        psi.plotting.image(model, uniform, ax, title=title, **style).label_outer()
 plt.show()

@@ -12,7 +12,7 @@ from pylops.utils.wavelets import ricker
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 x, z = 10.0 * np.indices((50, 36))
 medium = psi.Medium(np.full(x.shape, 2000.0), spacing=10.0)

@@ -3,7 +3,8 @@ Edges when the data come from another equation
 ==============================================
 
 These data are the full solution of the wave equation, with its multiples and its delays inside the
-layer. `AcousticBorn` is only its derivative, so no model fits them to the noise. The edges survive.
+layer. `~pylops_psido.AcousticBorn` is only its derivative, so no model fits them to the noise. The
+edges survive.
 """
 
 import matplotlib.pyplot as plt
@@ -13,7 +14,7 @@ from pylops.utils.wavelets import ricker
 import pylops_psido as psi
 from pylops_psido.regularization import Quadratic, smallest
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 x, z = 10.0 * np.indices((50, 36))
 truth = 0.03 * ((abs(z - 0.25 * x - 125) < 30) & (abs(x - 245) < 190))
@@ -40,7 +41,7 @@ print(f"Born data of the true model are off by {mismatch:.0%}")
 
 solver, R, damped = psi.IRLS(F), smallest(F.dims), []
 model = solver.setup(data, [(R, Quadratic(), 1.0)])
-for size in np.logspace(-3, -1.75, 6):
+for size in np.logspace(-2.25, -1.5, 4):
     solver.reprice([(R, Quadratic(), (sigma / size) ** 2)])
     model = solver.run(model, solver.iiter + 3)
     damped.append(solver.result.x)
@@ -51,11 +52,9 @@ models = {
     "Best damped": min(damped, key=error),
     "Edge-preserving": psi.edge_preserving_inversion(F, data, sigma=sigma).x,
 }
-_, axes = plt.subplots(1, 3, figsize=(13, 3.3), layout="constrained")
+_, axes = plt.subplots(1, 3, figsize=(11, 3), layout="constrained")
 for ax, (name, model) in zip(axes, models.items(), strict=True):
     title = name if model is truth else f"{name}: error {error(model):.0%}"
-    print(title)
-    psi.plotting.image(
-        model, medium, ax, title=title, label="δvp/vp", clip=0.035, colorbar=ax is axes[-1]
-    )
+    style = {"label": "δvp/vp", "clip": 0.035, "colorbar": ax is axes[-1]}
+    psi.plotting.image(model, medium, ax, title=title, **style).label_outer()
 plt.show()

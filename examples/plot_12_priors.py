@@ -14,7 +14,7 @@ from pylops.utils.wavelets import ricker
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 rng, t = np.random.default_rng(0), np.arange(250) * 0.004
 spikes = np.zeros(t.size)
@@ -41,7 +41,7 @@ for name, prior in {"L1": "l1", "Cauchy": "cauchy", "Modified Cauchy": "modified
         for known in (top, tied)
     ]
 
-_, axes = plt.subplots(4, 4, figsize=(15, 10), sharey="row", layout="constrained")
+_, axes = plt.subplots(4, 4, figsize=(11, 9), sharey="row", layout="constrained")
 for (spiky, spectrum, *profiles), (name, found) in zip(axes.T, results.items(), strict=True):
     for r, style in ((spikes, "k:"), (psi.reflectivity(found[0]), "C0")):
         spiky.plot(t, r, style)

@@ -18,7 +18,7 @@ from scipy.signal import butter, sosfiltfilt
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 line = psi.datasets.f3()
 t = line.dt * np.arange(line.data.shape[1])
@@ -52,7 +52,7 @@ def in_band(logarithm: np.ndarray) -> np.ndarray:
 # The tie is fair below 1 s and poor above, for both methods alike. So the wavelet or the
 # time-depth curve is the likely limit.
 
-_, axes = plt.subplot_mosaic("aab;ccb", figsize=(14, 8), layout="constrained")
+_, axes = plt.subplot_mosaic("aab;ccb", figsize=(11, 7), layout="constrained")
 well, deep = in_band(np.log(log)), t[logged] > 1
 axes["b"].plot(well, t[logged], "k", label="Well")
 for name, section in {

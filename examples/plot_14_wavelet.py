@@ -13,7 +13,7 @@ from pylops.utils.wavelets import ricker
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 medium = psi.Medium(np.full((60, 40), 2000.0), spacing=10.0)
 truth = np.zeros(medium.shape, np.float32)
@@ -35,7 +35,7 @@ result = psi.joint_inversion(
 # comparison, both are put on the true wavelet's scale.
 
 scale, t = np.linalg.norm(wavelet), (np.arange(wavelet.size) - centre) * survey.dt
-_, (images, wavelets) = plt.subplots(2, 4, figsize=(15, 6), layout="constrained")
+_, (images, wavelets) = plt.subplots(2, 4, figsize=(11, 4.8), sharey="row", layout="constrained")
 psi.plotting.image(truth, medium, images[0], title="Truth", clip=0.05, colorbar=False)
 wavelets[0].plot(t, wavelet, "k:", t, pulse.wavelet, "C0")
 wavelets[0].set(title="Prior (dotted: truth)", xlabel="Time (s)", ylabel="Wavelet")
@@ -45,7 +45,7 @@ for number, above, below in zip((1, 4, 8), images[1:], wavelets[1:], strict=True
     match = f"Correlation {np.corrcoef(found.wavelet, wavelet)[0, 1]:.3f}"
     print(f"{title}. {match}")
     options = {"label": "δvp/vp", "clip": 0.05, "colorbar": number == 8}
-    psi.plotting.image(found.x / scale, medium, above, title=title, **options)
+    psi.plotting.image(found.x / scale, medium, above, title=title, **options).label_outer()
     below.plot(t, wavelet, "k:", t, scale * found.wavelet, "C0")
     below.set(title=match, xlabel="Time (s)")
 print(f"The cost never rises: {np.all(np.diff(result.cost) <= 0)}")

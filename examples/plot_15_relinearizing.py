@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 start = psi.Medium(np.full((60, 40), 2000.0), spacing=10.0)
 wavelet, _, centre = ricker(np.arange(41) * 0.004, f0=12)
@@ -23,7 +23,7 @@ survey = psi.Survey(*surface, 0.004, 150, wavelet, centre)
 
 # %%
 # The unknown is the logarithm of the velocity, because its change is the relative perturbation that
-# `AcousticBorn` takes.
+# `~pylops_psido.AcousticBorn` takes.
 
 
 def medium(x: np.ndarray) -> psi.Medium:
@@ -47,14 +47,14 @@ data = forward(truth)
 Cm = psi.Covariance.exponential(start.shape, 0.05 * (np.arange(40) > 6), 30.0, start.spacing)
 Cd = psi.Covariance.diagonal(data.shape, 0.01 * np.std(data - forward(prior)))
 
-_, axes = plt.subplots(1, 4, figsize=(15, 3), layout="constrained")
-psi.plotting.image(truth, start, axes[0], title="Truth", clip=0.12, colorbar=False)
-for ax, steps in zip(axes[1:], (1, 2, 4), strict=True):
+_, axes = plt.subplots(2, 2, figsize=(10, 6.6), layout="constrained")
+psi.plotting.image(truth, start, axes[0, 0], title="Truth", clip=0.12, colorbar=False).label_outer()
+for ax, steps in zip(axes.flat[1:], (1, 2, 4), strict=True):
     found = psi.generalized_inversion(
         derivative, data, forward=forward, prior=prior, Cm=Cm, Cd=Cd, steps=steps, niter=24 // steps
     )
     title = f"{steps} × {24 // steps} iterations: residual {found.misfit[-1] / found.misfit[0]:.1%}"
     print(title)
-    options = {"label": "log(vp / 2000 m/s)", "clip": 0.12, "colorbar": steps == 4}
-    psi.plotting.image(found.x, start, ax, title=title, **options)
+    options = {"label": "log(vp / 2000 m/s)", "clip": 0.12, "colorbar": ax in axes[:, 1]}
+    psi.plotting.image(found.x, start, ax, title=title, **options).label_outer()
 plt.show()

@@ -2,10 +2,13 @@
 Field data, from SEG-Y to SEG-Y
 ===============================
 
-Four marine shots from the Viking Graben (Keys and Foster, 1998) are filtered and muted. Their
-wavelets are estimated, and they are inverted under a free surface, which supplies the ghosts. The
-shots span 75 m and light a narrow column, and multiples are imaged as if they were reflectors: this
-shows the steps, not a finished image.
+Four marine shots from the Viking Graben are filtered and muted. Their wavelets are estimated, and
+they are inverted under a free surface, which supplies the ghosts. The shots span 75 m and light a
+narrow column, and multiples are imaged as if they were reflectors: this shows the steps, not a
+finished image.
+
+The shots are Mobil's; see Keys and Foster, *Comparison of seismic inversion methods on a single
+real data set*. The velocities are from SMIwiz.
 """
 
 import tempfile
@@ -14,11 +17,10 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pylops
-from pylops.optimization.basic import cgls
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 shots, analysis = psi.datasets.viking(spacing=10.0, depth=2300)  # read_segy, and a 1D background
 print(shots)
@@ -56,8 +58,8 @@ survey = psi.joint_inversion(operator, pulse, data, rounds=2).survey
 
 F = operator(survey)
 result = psi.pcgls(F, data, psi.preconditioner(psi.Normal(F)), niter=11)
-plain = cgls(F, data.ravel(), niter=12, tol=0)[-1]
-for name, cost in {"preconditioned": result.cost, "plain CGLS": plain}.items():
+plain = psi.pcgls(F, data, niter=12)
+for name, cost in {"preconditioned": result.cost, "plain CGLS": plain.cost}.items():
     print(f"Data fit, {name}: {1 - cost[-1] / cost[0]:.2f}")
 
 with tempfile.TemporaryDirectory() as folder:
@@ -70,7 +72,7 @@ print(image)
 # wavelets from the layering: their phase stays near the pulse's, and their differences may also
 # make up for errors of the background.
 
-_, (gathers, below) = plt.subplots(2, 3, figsize=(14, 10), layout="constrained")
+_, (gathers, below) = plt.subplots(2, 3, figsize=(11, 8.5), layout="constrained")
 predicted, clip = F @ result.x, float(np.percentile(abs(data), 99))
 panels = {"First shot, processed": data, "Predicted": predicted, "Residual": data - predicted}
 for ax, (title, traces) in zip(gathers, panels.items(), strict=True):

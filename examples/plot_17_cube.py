@@ -9,12 +9,11 @@ dimensions, with one more axis in the model and one more row in the coordinates.
 import matplotlib.pyplot as plt
 import numpy as np
 import pylops
-from pylops.optimization.cls_basic import CGLS
 from pylops.utils.wavelets import ricker
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 y, x, z = 20.0 * np.indices((28, 28, 40))
 medium = psi.Medium(2000 + 0.5 * z, spacing=20.0)
@@ -41,18 +40,17 @@ F = psi.Mute(survey, velocity=2000.0, delay=0.05) @ born @ fade
 data = F @ truth
 
 # %%
-# We spend twelve applications: one on the probe, and eleven on iterations. The speed-up is the
-# number of plain iterations that reach the same residual, over twelve. Much of it comes from
-# evening out the light between shallow and deep, so it is smaller in a thinner model, or if
-# shallow reflectors dominate the data.
+# Give plain CGLS thirty applications, and count how many reach the same residual with the
+# preconditioner. Much of the gain comes from evening out the light between shallow and deep, so it
+# is smaller in a thinner model, or if shallow reflectors dominate the data.
 
-result = psi.pcgls(F, data, psi.preconditioner(psi.Normal(F)), niter=11)
-plain = CGLS(F)
-model = plain.setup(data.ravel(), tol=0)
-while plain.cost[-1] > result.cost[-1]:
-    model = plain.step(model)
-print(f"Residual {result.cost[-1] / result.cost[0]:.1%} after 12 applications")
-print(f"Plain CGLS needs {plain.iiter}: a speed-up of {plain.iiter / 12:.1f}")
+plain = psi.pcgls(F, data, niter=30)
+residual = plain.cost[-1] / plain.cost[0]
+N = psi.Normal(F)
+result = psi.pcgls(F, data, psi.preconditioner(N), niter=30, rtol=residual)
+needed = N.matvec_count + len(result.cost) - 1
+print(f"A residual of {residual:.1%} takes {needed} applications, and 30 with plain CGLS.")
+print(f"Speed-up: {30 / needed:.1f}")
 
 # %%
 # The data hold neither the layers' mean nor their steepest dips, so the image has side lobes and
@@ -60,13 +58,14 @@ print(f"Plain CGLS needs {plain.iiter}: a speed-up of {plain.iiter / 12:.1f}")
 
 plane = psi.Medium(medium.vp[0], medium.spacing[1:])
 plan = psi.Medium(medium.vp[..., 15].T, medium.spacing[:2])
-_, axes = plt.subplot_mosaic("abce;abde", figsize=(15, 6), layout="constrained")
-style = {"clip": 0.1, "label": "δvp/vp"}
+_, axes = plt.subplot_mosaic(
+    "abe;cde", figsize=(11, 7), height_ratios=(40, 28), layout="constrained"
+)
 for name, cube, (side, top) in (("Truth", fade @ truth, "ac"), ("Image", fade @ result.x, "bd")):
-    title = f"{name} at y = 280 m"
-    psi.plotting.image(cube[14], plane, axes[side], title=title, colorbar=False, **style)
+    style = {"clip": 0.1, "label": "δvp/vp", "colorbar": name == "Image"}
+    psi.plotting.image(cube[14], plane, axes[side], title=f"{name} at y = 280 m", **style)
     psi.plotting.image(cube[..., 15].T, plan, axes[top], title=f"{name} at 300 m depth", **style)
     axes[top].set_ylabel("y (m)")
-psi.plotting.convergence(plain.cost, axes["e"], label="Plain CGLS")
-psi.plotting.convergence(result, axes["e"], probes=1, label="Preconditioned")
+psi.plotting.convergence(plain, axes["e"], label="Plain CGLS")
+psi.plotting.convergence(result, axes["e"], probes=N.matvec_count, label="Preconditioned")
 plt.show()

@@ -2,9 +2,9 @@
 Three elastic layers
 ====================
 
-Nammour and Symes end their paper on Cramer's rule by naming elasticity as the next step. Here is
-their layered example with a third layer: one for vp, one for vs and one for the density. Migration
-shows every layer in every image.
+Nammour and Symes end *Multiparameter inversion: Cramer's rule for pseudodifferential operators* by
+naming elasticity as the next step. Here is their layered example with a third layer: one for vp,
+one for vs and one for the density. Migration shows every layer in every image.
 """
 
 import warnings
@@ -17,7 +17,7 @@ from scipy.signal.windows import tukey
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 medium = psi.Medium(np.full((326, 86), 2000.0), spacing=20.0, rho=2000.0, vs=1100.0)
 wavelet, _, centre = ormsby(np.arange(151) * 0.004, (2.5, 5, 15, 20), taper=np.hanning)
@@ -43,7 +43,7 @@ data = F @ truth
 # The undamped rule notices that its scaling does not fit.
 
 N, migrated = psi.Normal(F), F.H @ data
-with warnings.catch_warnings(record=True) as caught:
+with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
     undamped = psi.cramer_inverse(N, migrated, damped=False)
 for warning in caught:
     print(warning.message)
@@ -59,7 +59,7 @@ images = {
 # Cross-talk is a trace's larger norm around the two other layers, over its norm around its own.
 
 near, names = abs(below) <= 150, ("δvp/vp", "δvs/vs", "δρ/ρ")
-_, axes = plt.subplots(3, 4, figsize=(14, 8), sharex=True, sharey=True, layout="constrained")
+_, axes = plt.subplots(3, 4, figsize=(11, 7), sharex=True, sharey=True, layout="constrained")
 for column, (title, traces) in zip(axes.T, images.items(), strict=True):
     norms = np.sqrt(traces**2 @ near.T)
     talks = [np.delete(row, i).max() / row[i] for i, row in enumerate(norms)]

@@ -13,7 +13,7 @@ from pylops.utils.wavelets import ricker
 
 import pylops_psido as psi
 
-plt.rc("font", size=10)
+plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 vp, vs = 2500.0, 1400.0
 opening = np.radians(np.arange(181))

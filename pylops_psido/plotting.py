@@ -131,7 +131,8 @@ def convergence(
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
     probes : int, optional
-        Applications spent before the first iteration: for `preconditioner`, one a component.
+        Applications spent before the first iteration. After ``preconditioner(N)`` on a new `N`,
+        that is ``N.matvec_count``.
     **style
         Passed to `~matplotlib.axes.Axes.plot`. A ``label`` also adds a legend.
 
@@ -146,7 +147,7 @@ def convergence(
     relative = np.concatenate([np.ones(integer("probes", probes, least=0)), cost / cost[0]])
     ax.semilogy(relative, **style)
     ax.set(xlabel="Applications of F.H @ F", ylabel="Relative residual")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.grid(True, which="both", alpha=0.3)
     if "label" in style:
         ax.legend()
@@ -247,16 +248,19 @@ def edge_weights(
     chosen = [passes[i] for i in (sorted({0, last // 2, last}) if which is None else which)]
     clip = clip or float(np.abs(chosen[-1].x).max()) or 1.0
     _, axes = plt.subplots(
-        len(chosen), 3, figsize=(13, 2.9 * len(chosen)), squeeze=False, layout="constrained"
+        len(chosen), 3, figsize=(11, 2.5 * len(chosen)), squeeze=False, layout="constrained"
     )
+    grey: dict[str, Any] = {"label": "Weight", "cmap": "gray", "vmin": 0, "vmax": 1}
     for (*maps, right), each in zip(axes, chosen, strict=True):
         name = f"Pass {len(each.cost) - 1}"
         for ax, weights, axis in zip(maps, each.weights[0], ("x", "depth"), strict=True):
             field = weights.reshape(-1, *medium.shape)[component]
             title = f"{name}: weights along {axis}"
-            image(field, medium, ax, title=title, label="Weight", cmap="gray", vmin=0, vmax=1)
+            image(field, medium, ax, title=title, colorbar=ax is maps[-1], **grey)
         model = each.x.reshape(-1, *medium.shape)[component]
         image(model, medium, right, title=f"{name}: model", label=label, clip=clip)
+    for ax in axes.flat:
+        ax.label_outer()
     return axes
 
 
