@@ -1,9 +1,11 @@
 """Sphinx configuration."""
 
-import os
+import sys
 from pathlib import Path
 
 import pylops_psido as psi
+
+sys.path.append(str(Path(__file__).parent / "_ext"))
 
 project = "pylops-psido"
 author = "The pylops-psido developers"
@@ -15,40 +17,42 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx.ext.doctest",
     "sphinx.ext.mathjax",
+    "matplotlib.sphinxext.plot_directive",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
+    "left_out",
+    "public_names",
 ]
-exclude_patterns = ["_build", "_templates"]
+exclude_patterns = ["_build", "_templates", "measured"]
 templates_path = ["_templates"]
 default_role = "py:obj"
+
 html_theme = "pydata_sphinx_theme"
 html_title = project
-html_sidebars = {
-    page.stem: [] for page in Path(__file__).parent.glob("*.rst") if page.stem != "api"
-}
+html_show_sourcelink = False
+html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+# These sections are one page each.
+html_sidebars = {"index": [], "performance": [], "contributing": []}
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+# Their pages would be those of the functions, on a file system that ignores case.
+autosummary_filename_map = {
+    f"pylops_psido.{name}": f"pylops_psido.{name}-class"
+    for name in psi.__all__
+    if name != name.lower() and name.lower() in psi.__all__
+}
+
 doctest_global_setup = "import numpy as np, pylops, pylops_psido as psi"
 
-
-def _examples_to_run() -> str:
-    skipped = os.environ.get("SKIP_EXAMPLES", "").split()
-    try:
-        psi.datasets.marmousi2()
-        psi.datasets.f3()
-        psi.datasets.viking()
-    except OSError as error:
-        print(f"The examples on public data will not be run: {error}")
-        skipped.append(r"\d+_(marmousi|f3|viking)")
-    return "plot_" + "".join(f"(?!{name})" for name in skipped)
-
+plot_include_source = True
+plot_formats = [("png", 110)]
+plot_html_show_formats = plot_html_show_source_link = False
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
-    "filename_pattern": _examples_to_run(),
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": "teaching_order.Listed",
     "backreferences_dir": "generated/examples",
     "doc_module": ("pylops_psido",),
     "capture_repr": (),
