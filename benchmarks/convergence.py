@@ -46,7 +46,7 @@ def main() -> None:
     add("cases", nargs="*", default=list(CASES), help=f"any of {', '.join(CASES)}")
     add("--methods", nargs="+", choices=list(METHODS), default=list(METHODS))
     add("--keep", type=Path, help="a folder in which to keep the course of cgls for later runs")
-    add("--most", type=int, default=144, help="iterations of cgls; a row that has so many is a bound")
+    add("--most", type=int, default=144, help="iterations of cgls; a row with so many is a bound")
     args = parser.parse_args()
     print("case      n method     residual  cgls speed-up  error cgls error")
     for name in args.cases:

@@ -139,7 +139,6 @@ def test_our_preconditioner_on_pylops_kirchhoff(kirchhoff):
     P = psi.preconditioner(psi.Normal(K) + damp**2 * pylops.Identity(K.dims))
     ours, plain = (psi.pcgls(K, d, each, niter=60, damp=damp).x for each in (P, None))
     assert ours.shape == K.dims
-    print("PC", misfit(ours.ravel(), expected), misfit(plain.ravel(), expected))
     assert misfit(ours.ravel(), expected) < min(0.05, misfit(plain.ravel(), expected) / 2)
 
 
@@ -148,5 +147,4 @@ def test_our_scaling_inverse_on_pylops_kirchhoff(kirchhoff):
     quick = psi.scaling_inverse(psi.Normal(K), K.H @ d)
     remodelled = matrix @ (matrix.T @ d)
     best_multiple = remodelled * (remodelled @ d) / (remodelled @ remodelled)
-    print("SC", misfit(matrix @ quick.x.ravel(), d), misfit(best_multiple, d))
     assert misfit(matrix @ quick.x.ravel(), d) < 0.7 * misfit(best_multiple, d)

@@ -87,6 +87,7 @@ RUNS = {
         BLUR, DATA, mu=0.5, delta=0.25, niter=1, show=show
     ),
     "Applying N: 3/3": lambda show: psi.cramer_inverse(*two_parameters(), show=show),
+    "Probing: 2/2": lambda show: psi.preconditioner(two_parameters()[0], show=show),
     "Relinearizing: 2/2": relinearized,
     "Joint inversion: 2/2": joint,
 }

@@ -68,7 +68,7 @@ def preconditioner(
     -----
     If :math:`N` has the symbol :math:`A(x, k)`, and white noise has the covariance :math:`Z` near
     :math:`(x, k)`, then the response has the covariance :math:`A Z A` there. The symbol of ``P``
-    is :math:`(A + \epsilon)^{-1/2}`. See :doc:`/methods`.
+    is :math:`(A + \epsilon)^{-1/2}`. See :doc:`/preconditioning`.
 
     Examples
     --------

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
-from tqdm.auto import tqdm
 
 from .._checks import finite_array
 from .._layout import Layout
 from .._linalg import dot
+from .._progress import progress_bar
+from .._share import leads
 
 # Two parameters can be told apart in one response if a window averages over many cells, and if
 # neither is over so many times as strong as the other.
@@ -37,7 +38,7 @@ def probe(N: LinearOperator, layout: Layout, dtype: np.dtype, seed: int, show: b
     noise = rng.standard_normal((n if shared else 1, *layout.grid)).astype(dtype)
     alone = np.eye(n, dtype=dtype).reshape(n, n, *(1 for _ in layout.grid)) * noise
 
-    with tqdm(desc="Probing", total=1 if shared else n, disable=not show) as bar:
+    with progress_bar("Probing", 1 if shared else n, show and leads(N)) as bar:
 
         def image(model: NDArray) -> NDArray:
             response = finite_array("N @ noise", N.matvec(model.ravel()))

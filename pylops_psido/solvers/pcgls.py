@@ -273,7 +273,7 @@ def pcgls(
         \|F x - d\|^2 + \mathrm{damp}^2 \|x\|^2 + \sum_i \epsilon_i^2 \|R_i x - r_i\|^2 .
 
     None of `P`, `refit` and `x0` changes this objective. Up to 50 models are stored to keep the
-    directions conjugate, which float32 would not do by itself. See :doc:`/methods`.
+    directions conjugate, which float32 would not do by itself. See :ref:`refitting`.
 
     Examples
     --------

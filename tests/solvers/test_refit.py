@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pylops
 import pytest
@@ -73,3 +76,12 @@ def test_a_checkpoint_of_the_other_kind_is_refused(first, tmp_path):
     psi.pcgls(F, data, P, niter=3, refit=first, checkpoint=tmp_path / "run.npz")
     with pytest.raises(ValueError, match="`refit` differs"):
         psi.pcgls(F, data, P, niter=5, refit=not first, checkpoint=tmp_path / "run.npz")
+
+
+def test_format_1_still_opens(tmp_path):
+    """It holds three iterations."""
+    shutil.copytree(Path(__file__).parent / "format_1", tmp_path, dirs_exist_ok=True)
+    F, data, P = problem((10, 12))
+    result = psi.pcgls(F, data, P, niter=7, checkpoint=tmp_path / "refit.npz")
+    assert F.rmatvec_count == 4
+    assert misfit(result.x, psi.pcgls(F, data, P, niter=7).x) < 1e-6

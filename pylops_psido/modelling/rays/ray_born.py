@@ -58,7 +58,7 @@ class RayBorn(Born):
         \partial_t^{n-1} w(t - \tau_s - \tau_r) \, dx ,
 
     where :math:`\theta` is the angle between the two rays. Only first arrivals are followed, and
-    the spreading ignores focusing by lenses; see :doc:`/methods`. ``F[::2]`` is the operator of
+    the spreading ignores focusing by lenses; see :doc:`/rays`. ``F[::2]`` is the operator of
     every other shot.
 
     Examples
