@@ -32,7 +32,7 @@ html_title = project
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
 # These sections are one page each.
-html_sidebars = {"index": [], "performance": [], "contributing": []}
+html_sidebars = {"index": [], "performance": [], "peers": [], "contributing": []}
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 from tqdm import TqdmWarning, tqdm
 
@@ -14,9 +14,9 @@ _LOG_INTERVAL = 10.0
 
 def progress_bar(name: str, total: int | None, show: bool, done: int = 0) -> Bar:
     """A context manager that counts steps on standard error, from `done` up to `total`."""
-    options = {"desc": name, "total": total, "initial": done}
     if not show or sys.stderr is None:
-        return tqdm(**options, disable=True)
+        return _Silent()
+    options = {"desc": name, "total": total, "initial": done}
     if sys.stderr.isatty():
         return tqdm(**options)
     if "ipykernel" in sys.modules:
@@ -38,6 +38,22 @@ def progress_bar(name: str, total: int | None, show: bool, done: int = 0) -> Bar
 def report_interrupt(name: str, step: str, kept: int) -> None:
     """Say which step is left after Ctrl-C, whether or not there is a bar."""
     tqdm.write(f"{name} was interrupted; keeping {step} {kept}", sys.stderr)
+
+
+class _Silent:
+    """Even a disabled tqdm takes a lock that forks share, and a killed one never gives it back."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    def update(self) -> None:
+        pass
+
+    def set_postfix(self, figures: dict[str, str], refresh: bool) -> None:
+        pass
 
 
 class _Lines:

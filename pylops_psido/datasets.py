@@ -6,7 +6,6 @@ from pathlib import Path
 
 import lasio
 import numpy as np
-import pooch
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import gaussian_filter
 
@@ -211,6 +210,8 @@ def faulted(
 
 def _fetch(name: str) -> Path:
     """The path of an intact copy of a public file."""
+    import pooch  # in a notebook without ipywidgets, importing it warns
+
     remote_folder, sha256 = _FILES[name]
     if folder := os.environ.get(_FOLDER_VARIABLE):
         path = Path(folder, name)

@@ -73,7 +73,7 @@ class TestDevitoForModellingKernel:
         assert np.array_equal(u, [2 * field, 1.5 * field])
 
     def test_each_operator_has_its_own_compiler_whose_flags_we_may_change(self):
-        operator = devito.Operator([], language="openmp")
+        operator = devito.Operator(accumulation(), language="openmp")
         assert operator._compiler is not devito.configuration["compiler"]
 
 

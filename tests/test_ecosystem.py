@@ -96,7 +96,8 @@ def test_scipy_cg_with_our_preconditioner(problem):
 
 def test_pyproximal_with_bounds(rays):
     size = rays.F.shape[1]
-    stack = pylops.VStack([rays.F, rays.damp * psi.regularization.smallest(rays.F.dims)])
+    damping = rays.damp * psi.regularization.smallest(rays.F.dims)
+    stack = pylops.VStack([rays.F, damping], forceflat=True)
     data = np.append(rays.d, np.zeros(size))
     terms = pyproximal.L2(Op=stack, b=data), pyproximal.Box(0, 0.2)
     x = ProximalGradient(*terms, np.zeros(size), tau=0.98, niter=250, acceleration="fista")
@@ -137,9 +138,12 @@ def test_our_preconditioner_on_pylops_kirchhoff(kirchhoff):
     damp = 0.03 * np.linalg.norm(matrix, axis=0).max()
     expected = np.linalg.solve(matrix.T @ matrix + damp**2 * np.eye(K.shape[1]), matrix.T @ d)
     P = psi.preconditioner(psi.Normal(K) + damp**2 * pylops.Identity(K.dims))
-    ours, plain = (psi.pcgls(K, d, each, niter=60, damp=damp).x for each in (P, None))
-    assert ours.shape == K.dims
-    assert misfit(ours.ravel(), expected) < min(0.05, misfit(plain.ravel(), expected) / 2)
+    early = (psi.pcgls(K, d, each, niter=10, damp=damp).x for each in (P, None))
+    ours, plain = (misfit(matrix @ x.ravel(), matrix @ expected) for x in early)
+    assert ours < plain / 3
+    last = psi.pcgls(K, d, P, niter=200, damp=damp).x
+    assert last.shape == K.dims
+    assert misfit(last.ravel(), expected) < 1e-4
 
 
 def test_our_scaling_inverse_on_pylops_kirchhoff(kirchhoff):

@@ -9,6 +9,7 @@ import termios
 import numpy as np
 import pylops
 import pytest
+import tqdm
 from jupyter_client.manager import start_new_kernel
 from support import line, pulse, script_environment
 
@@ -105,6 +106,11 @@ def test_a_log_gets_a_few_plain_lines_and_only_on_request(ending, capfd, monkeyp
     assert (first + last).isascii() and (first + last).isprintable()
     assert first.startswith(ending.split(":")[0] + ": 0")
     assert last.startswith(ending + " [")
+
+
+def test_a_silent_run_takes_no_lock_that_a_killed_fork_could_hold(monkeypatch):
+    monkeypatch.setattr(tqdm.tqdm, "get_lock", lambda *_: pytest.fail("took tqdm's lock"))
+    assert psi.pcgls(BLUR, DATA, niter=3).stop == "niter"
 
 
 def test_a_log_follows_slow_steps_also_of_a_run_inside_another(capfd, monkeypatch):
