@@ -57,7 +57,7 @@ def compare(name: str, case: cases.Case, n: int, reach: int | None = None) -> No
         f"the last, then pcgls: {BUDGET}",
         psi.pcgls(F, data, quick.preconditioner, x0=quick.x, niter=left).x,
     )
-    report(f"preconditioner, pcgls: {BUDGET}", cases.preconditioned(F, data, BUDGET).x)
+    report(f"preconditioner, pcgls: {BUDGET}", cases.preconditioned(F, data, BUDGET, n).x)
     report(f"plain pcgls: {BUDGET}", psi.pcgls(F, data, niter=BUDGET).x)
 
 
