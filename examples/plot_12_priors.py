@@ -46,15 +46,20 @@ for (spiky, spectrum, *profiles), (name, found) in zip(axes.T, results.items(), 
     for r, style in ((spikes, "k:"), (psi.reflectivity(found[0]), "C0")):
         spiky.plot(t, r, style)
         spectrum.plot(np.fft.rfftfreq(t.size, 0.004), abs(np.fft.rfft(r)), style)
-    spiky.set(title=f"{name} (dotted: truth)", xlabel="Time (s)", ylabel="Reflectivity")
-    spectrum.set(xlabel="Frequency (Hz)", ylabel="Its amplitude")
-    for ax, impedance, kind in zip(profiles, found, ("Free", "Four constraints"), strict=False):
+    spiky.set(title=name, xlabel="Time (s)")
+    spectrum.set(xlabel="Frequency (Hz)")
+    for ax, impedance, kind in zip(profiles, found, ("Free", "Tied"), strict=False):
         title = f"{kind}: error {np.linalg.norm(impedance - truth) / np.linalg.norm(truth):.1%}"
         print(f"{name}. {title}")
         ax.plot(t, truth / 1e6, "k:", t, impedance / 1e6, "C0")
-        ax.set(title=title, xlabel="Time (s)", ylabel="Impedance (10⁶ kg/m²s)")
+        ax.set(title=title, xlabel="Time (s)")
 for ax in axes[3, 1:]:
     ax.plot(t[wells], truth[wells] / 1e6, "C3*", markersize=10)
-    ax.tick_params(labelleft=True)
 axes[3, 0].remove()
+axes[3, 1].tick_params(labelleft=True)
+axes[0, 0].set(ylabel="Reflectivity")
+axes[0, 0].legend(["Truth"])
+axes[1, 0].set(ylabel="Its amplitude spectrum")
+for ax in (axes[2, 0], axes[3, 1]):
+    ax.set(ylabel="Impedance (10⁶ kg/m²s)")
 plt.show()

@@ -45,7 +45,7 @@ for number, above, below in zip((1, 4, 8), images[1:], wavelets[1:], strict=True
     match = f"Correlation {np.corrcoef(found.wavelet, wavelet)[0, 1]:.3f}"
     print(f"{title}. {match}")
     options = {"label": "δvp/vp", "clip": 0.05, "colorbar": number == 8}
-    psi.plotting.image(found.x / scale, medium, above, title=title, **options).label_outer()
+    psi.plotting.image(found.x / scale, medium, above, title=title, **options).set_ylabel("")
     below.plot(t, wavelet, "k:", t, scale * found.wavelet, "C0")
     below.set(title=match, xlabel="Time (s)")
 print(f"The cost never rises: {np.all(np.diff(result.cost) <= 0)}")

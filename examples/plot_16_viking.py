@@ -79,9 +79,10 @@ for ax, (title, traces) in zip(gathers, panels.items(), strict=True):
     psi.plotting.gather(traces, survey, 0, ax, title=title, clip=clip, colorbar=ax is gathers[-1])
     ax.set_xlim(left=800)
 below[0].plot((np.arange(76) - 25) * survey.dt, survey.wavelet.T)
-below[0].set(title="Wavelets of the four shots, without ghosts", xlabel="Time (s)")
+below[0].set(title="Each shot's wavelet, without ghosts", xlabel="Time (s)", ylabel="Amplitude")
 psi.plotting.convergence(plain, below[1], label="Plain CGLS")
 psi.plotting.convergence(result, below[1], probes=1, label="Preconditioned")
-psi.plotting.image(image.data / abs(image.data).max(), medium, below[2], title="Image", clip=0.4)
+style = {"title": "Image", "label": "Share of the peak", "clip": 0.4}
+psi.plotting.image(image.data / abs(image.data).max(), medium, below[2], **style)
 below[2].set_xlim(left=2000)
 plt.show()

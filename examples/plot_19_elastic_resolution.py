@@ -51,7 +51,8 @@ for column, scattering in zip(axes.T, ("pp", "full"), strict=True):
         recorded = gathers[:, :, np.repeat(offsets <= reach, 2)]
         symbols = np.einsum("dirt,djrt->dij", recorded, recorded)
         weakest, middle, strongest = np.linalg.eigvalsh(symbols).T
-        print(f"{scattering}, to {reach} m: condition numbers {np.round(strongest / weakest)}")
+        conditions = np.rint(strongest / weakest).astype(int).tolist()
+        print(f"{scattering}, to {reach} m: condition numbers {conditions}")
         for ax, values in zip(column, (middle, weakest), strict=True):
             ax.semilogy(depths, values / strongest, "o-", label=f"Offsets to {reach} m")
     column[0].set(title=f'scattering="{scattering}"')
