@@ -49,11 +49,13 @@ def measure(build: Callable[..., psi.AcousticBorn], options: dict) -> tuple[floa
     threading.Thread(target=watch, daemon=True).start()
     N = psi.Normal(build(**options))
     model = np.random.default_rng(0).standard_normal(N.dims, np.float32)
+    N @ model
+    N @ model
+    done.set()  # the watch would take a core from one of a shot's threads, and stall the others
     for _ in range(3):
         start = time.perf_counter()
         N @ model
         seconds.append(time.perf_counter() - start)
-    done.set()
     return min(seconds), max(sizes) - sizes[0]
 
 

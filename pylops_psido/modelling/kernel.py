@@ -9,13 +9,13 @@ import contextlib
 import ctypes
 import functools
 import hashlib
-import itertools
 import json
 import math
 import shutil
 import threading
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,15 +55,20 @@ def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> NDArray:
     return raw[start : start + nbytes].view(dtype).reshape(shape)
 
 
-def aligned_parts(shapes: Sequence[Sequence[int]], dtype: DTypeLike) -> list[NDArray]:
-    """Such arrays in one allocation, which the system can then back with large pages."""
+def aligned_parts(
+    layouts: Sequence[Sequence[Sequence[int]]], dtype: DTypeLike
+) -> list[list[NDArray]]:
+    """For each list of shapes, such arrays. The lists overlay each other in one allocation.
+
+    The system can back that with large pages, and it leaves no holes in the heap.
+    """
     unit = ALIGNMENT // np.dtype(dtype).itemsize
-    sizes = [math.prod(shape) for shape in shapes]
-    *starts, total = itertools.accumulate((size + -size % unit for size in sizes), initial=0)
-    whole = aligned_zeros([total], dtype)
+    sizes = [[math.prod(shape) for shape in shapes] for shapes in layouts]
+    starts = [list(accumulate((n + -n % unit for n in each), initial=0)) for each in sizes]
+    whole = aligned_zeros([max(each[-1] for each in starts)], dtype)
     return [
-        whole[start : start + size].reshape(shape)
-        for start, size, shape in zip(starts, sizes, shapes, strict=True)
+        [whole[at:][: math.prod(shape)].reshape(shape) for at, shape in zip(*pair, strict=False)]
+        for pair in zip(starts, layouts, strict=True)
     ]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain, starmap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from . import binomial, pml, sweeps
 from .aperture import Window
 from .clock import Clock
-from .domain import extents, overlap
+from .domain import Box, extents, overlap
 from .kernel import Values, aligned, aligned_parts, aligned_zeros
 from .physics import Physics
 from .plan import Demand, Storage
@@ -48,7 +49,7 @@ class Shot:
         for segment in range(self._nsegments):
             for steps, _ in self._pieces(self._steps(segment)):
                 self._slots[self._sampled(steps)] = range(len(self._sampled(steps)))
-        self._snapshots: dict[range, NDArray] = {}  # by the steps of a leg in the held segment
+        self._snapshots: dict[range, NDArray] = {}  # by the steps of a piece
         self._held: int | None = None
         self._checkpoints: dict[int, Values] = {}  # the state at the start of some segments
         self._idle = self._no_task()
@@ -111,6 +112,7 @@ class Shot:
         if self._held == first == last:
             yield first
             return
+        self._snapshots = self._snapshots or self._room()
         stored = self._checkpoints = {n: at for n, at in self._checkpoints.items() if n <= first}
         start = max(stored, default=0)
         due = binomial.places(start, last, self._storage.checkpoints - len(stored))
@@ -123,19 +125,22 @@ class Shot:
             if segment < first:
                 self._advance(state, self._steps(segment), firing)
             else:
-                self._make_room(segment)
+                self._held = None  # in case this is interrupted
                 self._advance(state, self._steps(segment), firing | {"save": self._slots})
                 self._held = segment
                 yield segment
 
-    def _make_room(self, segment: int) -> None:
-        physics, shapes = self._physics, {}
-        for steps, box in self._pieces(self._steps(segment)):
+    def _room(self) -> dict[range, NDArray]:
+        """Arrays for the snapshots of each piece. The segments take turns in the same memory."""
+        physics = self._physics
+
+        def shape(steps: range, box: Box) -> tuple[int, ...]:
             saved = overlap(physics.regions["box"], box, physics.snapshot_halo)
-            shapes[steps] = len(self._sampled(steps)), physics.snapshot_fields, *extents(saved)
-        self._held, self._snapshots = None, {}  # frees the last segment first
-        parts = aligned_parts(list(shapes.values()), physics.dtype)
-        self._snapshots = dict(zip(shapes, parts, strict=True))
+            return len(self._sampled(steps)), physics.snapshot_fields, *extents(saved)
+
+        segments = [self._pieces(self._steps(n)) for n in range(self._nsegments)]
+        parts = aligned_parts([list(starmap(shape, each)) for each in segments], physics.dtype)
+        return {leg.steps: part for leg, part in zip(chain(*segments), chain(*parts), strict=True)}
 
     def _advance(self, state: Values, steps: range, task: Values, backwards: bool = False) -> None:
         """Run `steps`, or those that mirror them on the adjoint's clock."""

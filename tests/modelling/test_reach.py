@@ -1,17 +1,32 @@
 """Skipping the cells that no wave has reached, or from which none returns, changes no result."""
 
+import itertools
+
 import numpy as np
 import pytest
 from support import dot_error, line, misfit, noise, pulse, with_rock
 
 import pylops_psido as psi
-from pylops_psido.modelling import reach
+from pylops_psido.modelling import kernel, reach, shot
 
 
 @pytest.fixture(autouse=True)
 def many_legs(monkeypatch):
     """Grids as small as these would not be worth it."""
     monkeypatch.setattr(reach, "_RARITY", 0)
+
+
+@pytest.fixture(autouse=True)
+def stale_snapshots(monkeypatch):
+    """Segments take turns in one memory, so no sweep may read a cell that was not saved."""
+
+    def poisoned(layouts, dtype):
+        parts = kernel.aligned_parts(layouts, dtype)
+        for part in itertools.chain(*parts):
+            part.fill(np.nan)
+        return parts
+
+    monkeypatch.setattr(shot, "aligned_parts", poisoned)
 
 
 def channel():
