@@ -53,10 +53,6 @@ class Counted(psi.AcousticBorn):
         Counted.products += 1
         return super()._rmatvec(y)
 
-    def _normal_matvec(self, x: NDArray, weights: NDArray | None) -> NDArray:
-        Counted.products += 2
-        return super()._normal_matvec(x, weights)
-
 
 def rotated(wavelet: NDArray, degrees: float) -> NDArray:
     """With a constant added to its phase."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pylops import LinearOperator
 
 from ._checks import integer, warn
-from ._pylops import operands
+from ._core.expressions import operands
 
 
 @dataclass(frozen=True)

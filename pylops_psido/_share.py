@@ -8,9 +8,10 @@ from pylops import LinearOperator
 
 from . import _pylops_mpi
 from ._checks import finite_array, flat_vector, real_operator, working_dtype
+from ._core.expressions import operands, shots_of, stacked_shots
+from ._core.shots import ShotOperator
 from ._layout import Layout, layout_of
 from ._linalg import norm
-from ._pylops import operands
 from ._ranks import Ranks
 from .cluster import _settle_in
 
@@ -81,6 +82,12 @@ def own_operator(name: str, F: Any) -> tuple[LinearOperator, Ranks]:
     if not operator.shape[0]:
         raise ValueError(f"`{name}` has no data; its survey may be a slice that selects no shots")
     return operator, Ranks()
+
+
+def own_shots(F: LinearOperator, ranks: Ranks) -> ShotOperator | None:
+    """The shots of this rank's operator `F`, if that of every rank is made of shots."""
+    shots = stacked_shots(F.operators, F) if isinstance(F, Share) else shots_of(F)
+    return shots if all(ranks.gather(shots is not None)) else None
 
 
 def own_data(d: ArrayLike, F: LinearOperator, ranks: Ranks) -> NDArray:

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pylops import Diagonal, Identity, LinearOperator
 
-from ._operator import Operator
-from ._pylops import acts_as
+from ._core.expressions import acts_as, cut
+from ._core.shots import ShotFilter
 
 
-class Weights(Operator):
+class Weights(ShotFilter):
     """A factor for each value. Unlike PyLops' Diagonal, it keeps the precision of its input."""
 
     def __init__(self, weights: NDArray, name: str = "Weights") -> None:
@@ -22,6 +22,9 @@ class Weights(Operator):
         return product.astype(x.dtype, copy=False) if x.dtype == np.float32 else product
 
     _rmatvec = _matvec
+
+    def _per_shot(self, sizes: Sequence[int]) -> list[LinearOperator]:
+        return [Weights(piece) for piece in cut(self.weights, sizes)]
 
 
 def diagonal_of(parts: Sequence[LinearOperator], size: int, dtype: np.dtype) -> NDArray | None:

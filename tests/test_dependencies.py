@@ -17,7 +17,7 @@ from pylops.optimization.callback import CostToDataCallback
 from support import rough_medium, small_survey
 
 import pylops_psido as psi
-from pylops_psido import _pylops
+from pylops_psido._core import expressions
 from pylops_psido.acquisition.segy.fields import FIELDS
 from pylops_psido.modelling import kernel
 from pylops_psido.modelling.symbols import Symbols
@@ -82,24 +82,24 @@ class TestPyLopsForPylops:
 
     def test_products_and_multiples_come_apart(self):
         A, B, C = self.A, self.B, self.C
-        assert _pylops.factors(-(2 * A) @ (B @ C * 3)) == (-6, [A, B, C])
-        assert _pylops.operands(A @ B) == [B, A]
+        assert expressions.factors(-(2 * A) @ (B @ C * 3)) == (-6, [A, B, C])
+        assert expressions.operands(A @ B) == [B, A]
 
     def test_sums_and_stacks_come_apart(self):
         A, B = self.A, self.B
         for whole in (A + B, pylops.VStack([A, B]), pylops.HStack([A, B])):
-            assert _pylops.operands(whole) == [A, B]
-        (rows,) = _pylops.operands(pylops.Block([[A], [B]]))
-        assert [_pylops.operands(row) for row in _pylops.operands(rows)] == [[A], [B]]
+            assert expressions.operands(whole) == [A, B]
+        (rows,) = expressions.operands(pylops.Block([[A], [B]]))
+        assert [expressions.operands(row) for row in expressions.operands(rows)] == [[A], [B]]
 
     def test_a_class_is_known_by_its_product(self):
         class Reversed(pylops.Diagonal):
             def _matvec(self, x):
                 return x[::-1]
 
-        assert _pylops.acts_as(pylops.Diagonal(np.ones(2)), pylops.Identity, pylops.Diagonal)
+        assert expressions.acts_as(pylops.Diagonal(np.ones(2)), pylops.Identity, pylops.Diagonal)
         for other in (Reversed(np.ones(2)), self.A, pylops.LinearOperator(self.A)):
-            assert not _pylops.acts_as(other, pylops.Identity, pylops.Diagonal)
+            assert not expressions.acts_as(other, pylops.Identity, pylops.Diagonal)
 
 
 class TestPyLopsForOurSubclasses:

@@ -32,7 +32,8 @@ class Timed(psi.AcousticBorn):
     products, seconds = 0, 0.0
     _matvec = _clocked(psi.AcousticBorn._matvec, 1)
     _rmatvec = _clocked(psi.AcousticBorn._rmatvec, 1)
-    _normal_matvec = _clocked(psi.AcousticBorn._normal_matvec, 2)
+    _round_trip = _clocked(psi.AcousticBorn._round_trip, 2)
+    _fuses = True  # the clocks change no product
 
 
 def invert(folder: Path, rtol: float, **options: Any) -> dict[str, Any]:

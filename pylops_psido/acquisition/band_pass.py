@@ -5,14 +5,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.signal import fftconvolve
 
 from .._checks import non_negative, optional_positive, per_axis, warn
-from .._operator import Operator
+from .._core.shots import TraceFilter
 from .survey import Survey
 
 # Samples filtered at once, which bounds the memory of the padded transforms.
 _BLOCK = 2**20
 
 
-class BandPass(Operator):
+class BandPass(TraceFilter):
     """Keep the frequencies from `low` to `high`, with no change of phase.
 
     Parameters
@@ -29,9 +29,6 @@ class BandPass(Operator):
     -----
     Each trace is taken as zero outside the record, so nothing wraps round from one end to the
     other. The operator is symmetric, and its result has the precision of its input.
-
-    It is not diagonal, so `Normal` of ``BandPass(...) @ F`` holds all the data at once. To
-    avoid that, filter the recorded data, and give `F` a wavelet of the same band.
     """
 
     _SHOWN = ("low", "high")

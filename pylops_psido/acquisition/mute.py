@@ -10,7 +10,7 @@ from .._checks import finite_array, non_negative, number, positive, warn
 from .._weights import Weights
 from .medium import check_velocity_unit
 from .spectrum import top_frequency
-from .survey import Survey, trace_counts
+from .survey import Survey, require_wavelet, trace_counts
 
 
 class Mute(Weights):
@@ -85,6 +85,7 @@ class Mute(Weights):
 
     def _start_at(self, survey: Survey, onsets: NDArray, taper: float | None, units: str) -> None:
         if taper is None:
+            require_wavelet(survey, "pass `taper`, whose default is a period of the wavelet")
             taper = 1 / top_frequency(survey.wavelet, survey.dt, tail=0.5)
         self.taper = non_negative("taper", taper)
         super().__init__(np.empty(survey.shape, np.float32), name="Mute")

@@ -28,8 +28,9 @@ class Survey:
         Sample interval of the data and of the wavelet, in s.
     nt : int
         Samples in a trace.
-    wavelet : array_like
-        One wavelet for all shots, ``(nw,)``, or one each, ``(ns, nw)``.
+    wavelet : array_like, optional
+        One wavelet for all shots, ``(nw,)``, or one each, ``(ns, nw)``. Without one, the survey
+        serves `image_shots`, which estimates it.
     wavcenter : int, optional
         The wavelet's sample that lies at time zero.
     t0 : float, optional
@@ -38,7 +39,7 @@ class Survey:
     Attributes
     ----------
     sources, wavelet : numpy.ndarray
-        Read-only float64 copies.
+        Read-only float64 copies. An unknown wavelet is None.
     receivers : tuple of numpy.ndarray
         One ``(ndim, nr)`` array for each shot.
 
@@ -64,7 +65,7 @@ class Survey:
         receivers: ArrayLike | Sequence[ArrayLike],
         dt: float,
         nt: int,
-        wavelet: ArrayLike,
+        wavelet: ArrayLike | None = None,
         wavcenter: int = 0,
         t0: float = 0.0,
     ) -> None:
@@ -78,8 +79,14 @@ class Survey:
             )
         self.nt = integer("nt", nt, least=1)
         self.t0 = number("t0", t0)
-        self.wavelet = self._wavelet(wavelet)
-        self.wavcenter = check_wavcenter(wavcenter, self.wavelet)
+        # All that needs it calls `require_wavelet` first, and then knows it to be an array.
+        self.wavelet: Any = None
+        self.wavcenter = 0
+        if wavelet is not None:
+            self.wavelet = self._wavelet(wavelet)
+            self.wavcenter = check_wavcenter(wavcenter, self.wavelet)
+        elif wavcenter:
+            raise ValueError("`wavcenter` is a sample of the `wavelet`, but there is none")
         if self.t[-1] < -self.wavcenter * self.dt or self.t0 > _LATEST_START:
             warn(
                 f"the record runs from {self.t0:g} to {self.t[-1]:g} s, before the shot or long "
@@ -105,6 +112,7 @@ class Survey:
     @property
     def wavelets(self) -> NDArray:
         """The wavelet of every shot, ``(ns, nw)``."""
+        require_wavelet(self)
         return np.broadcast_to(self.wavelet, (len(self), self.wavelet.shape[-1]))
 
     @property
@@ -150,7 +158,7 @@ class Survey:
         if chosen.size == 0 and not isinstance(shots, slice):
             raise ValueError(f"{shots} selects none of the {len(self)} shots")
         wavelet = self.wavelet
-        if wavelet.ndim > 1:
+        if np.ndim(wavelet) > 1:
             wavelet = wavelet[chosen] if chosen.size else wavelet[wavelet.any(axis=1).argmax()]
         return Survey(
             self.sources[:, chosen],
@@ -216,6 +224,14 @@ class Survey:
         if not wavelet.any():
             raise ValueError("`wavelet` is empty or zero, so there would be no data")
         return wavelet
+
+
+def require_wavelet(survey: Survey, cure: str = "give one with `survey.with_wavelet`") -> None:
+    """Refuse a survey whose wavelet is unknown."""
+    if survey.wavelet is None:
+        raise ValueError(
+            f"the survey has no wavelet; {cure}, or let `image_shots` estimate it from the data"
+        )
 
 
 def trace_counts(spreads: Sequence[NDArray]) -> list[int]:

@@ -1,6 +1,6 @@
 """The diagonal of the normal operator, and the preconditioner that it gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -9,9 +9,10 @@ from pylops import LinearOperator
 from scipy.ndimage import gaussian_filter
 
 from .._checks import finite_array, integer, non_negative, per_axis, positive, working_dtype
-from .._layout import gridded
+from .._core.expressions import factors
+from .._core.shots import backward
+from .._layout import Layout, gridded
 from .._linalg import peak
-from .._pylops import factors
 from .._weights import Weights, diagonal_of
 from ..psido.spectrum import Spectrum
 from .normal import Normal
@@ -130,12 +131,20 @@ def _estimate(
     widths = None if window is None else per_axis("window", window, len(layout.grid))
     for width in widths or ():
         non_negative("window", width)
-    total = np.zeros((N.components, *layout.grid))
-    for _ in range(probes):
-        image = rng.standard_normal(parts[0].shape[0]).astype(working_dtype(N))
-        for part in parts:
-            image = part.rmatvec(image)
-        image = finite_array("F.H @ noise", image).astype(float).reshape(total.shape)
-        total += image**2 / probes
+
+    def migrated_noise() -> NDArray:
+        return backward(parts, rng.standard_normal(parts[0].shape[0]).astype(working_dtype(N)))
+
+    return local_energy((migrated_noise() for _ in range(probes)), layout, widths)
+
+
+def local_energy(
+    images: Iterable[NDArray], layout: Layout, widths: tuple[float, ...] | None = None
+) -> NDArray:
+    """The flat diagonal of the normal operator, from migrations of white noise."""
+    total, count = np.zeros((layout.components, *layout.grid)), 0
+    for each in images:
+        image = finite_array("F.H @ noise", each).astype(float).reshape(total.shape)
+        total, count = total + image**2, count + 1
         widths = widths or window_widths(Spectrum(image / peak(image), layout.cell))
-    return gaussian_filter(total, (0, *(widths or ()))).ravel()
+    return gaussian_filter(total / count, (0, *(widths or ()))).ravel()

@@ -1,18 +1,17 @@
 """The normal operator and its blocks."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
 
 from .._checks import integer, working_dtype
+from .._core.expressions import counted, shots_of
 from .._layout import layout_of
 from .._operator import Operator
-from .._pylops import factors
 from .._share import Share, own_operator
-from .._weights import diagonal_of
 
 
 class Normal(Operator):
@@ -37,10 +36,10 @@ class Normal(Operator):
 
     Notes
     -----
-    If `F` is diagonal data weights (`Mute`, `pylops.Diagonal`) times a Born operator, perhaps
-    times any operators on the model side, each shot is modelled and migrated in one go. The
-    data are then never held as a whole, and a background field that is not kept is computed
-    once for both halves. The weights are read at the first application.
+    If `F` is a wave operator, or a stack of them, between :ref:`filters that act on one shot at a
+    time <shots>` and any operators on the model side, each shot is modelled and migrated in one
+    go. The data are then never held as a whole, and a background field that is not kept is
+    computed once for both halves.
 
     For an ``MPIVStack`` this holds for each rank's operators. All ranks must build and apply the
     result together. It takes and returns plain arrays, the same on each; see :doc:`/clusters`.
@@ -101,27 +100,15 @@ class Normal(Operator):
 
 def _normal_product(F: LinearOperator) -> Callable[[NDArray], NDArray]:
     """The product with ``F.H @ F``, fused if `F` allows it."""
-    scale, parts = factors(F)
-    for at, born in enumerate(parts):
-        if hasattr(born, "_normal_matvec"):
-            weights = diagonal_of(parts[:at], born.shape[0], born.dtype) if at else None
-            if not at or weights is not None:
-                squared = None if weights is None else weights**2
-                middle = partial(born._normal_matvec, weights=squared)
-                return partial(_sandwich, middle, scale, parts[at + 1 :])
-    return partial(_sandwich, lambda data: data, 1.0, [F])
+    shots = shots_of(F)
+    if shots is None or not shots._fuses:
+        return lambda x: F.rmatvec(F.matvec(x))
 
+    def fused(x: NDArray) -> NDArray:
+        with counted(F):
+            return shots._round_trip(x, lambda _, gather: gather)
 
-def _sandwich(
-    middle: Callable[[NDArray], NDArray], scale: float, parts: list[LinearOperator], x: NDArray
-) -> NDArray:
-    """``M.H @ middle(M @ x)``, where M is `scale` times the product of `parts`."""
-    for part in reversed(parts):
-        x = part.matvec(x)
-    x = middle(scale * x)
-    for part in parts:
-        x = part.rmatvec(x)
-    return scale * x
+    return fused
 
 
 class _Block(Operator):

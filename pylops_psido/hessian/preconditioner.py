@@ -85,7 +85,20 @@ def preconditioner(
     floor = positive("floor", floor)
     dtype = np.dtype(np.float32 if N.dtype == np.float32 else np.float64)
 
-    probes = probe(N, layout, dtype, seed, show)
+    return preconditioner_from_probes(
+        probe(N, layout, dtype, seed, show), layout, dtype, degree, nbands, floor
+    )
+
+
+def preconditioner_from_probes(
+    probes: Products,
+    layout: Layout,
+    dtype: np.dtype,
+    degree: int | None = None,
+    nbands: int | None = None,
+    floor: float = _FLOOR,
+) -> PsiDO:
+    """What `preconditioner` makes of the responses to its noise."""
     if not probes.images.any():
         raise ValueError("`N` is zero; check the mute and that the record is long enough")
     # Unit diagonal blocks make the floor independent of each parameter's unit.

@@ -5,6 +5,7 @@ from .edge_preserving import edge_preserving_inversion
 from .generalized import Estimate, generalized_inversion
 from .joint import Joint, joint_inversion
 from .joint_hessian import JointHessian
+from .migration import Migration, least_squares_migration
 from .poststack import Impedance, impedance_inversion
 from .reflection import impedance, reflectivity
 
@@ -14,10 +15,12 @@ __all__ = [
     "Impedance",
     "Joint",
     "JointHessian",
+    "Migration",
     "edge_preserving_inversion",
     "generalized_inversion",
     "impedance",
     "impedance_inversion",
     "joint_inversion",
+    "least_squares_migration",
     "reflectivity",
 ]

@@ -21,6 +21,7 @@ from .._linalg import norm
 from .._progress import progress_bar, report_interrupt
 from ..acquisition import Survey
 from ..acquisition.spectrum import flat_pulse
+from ..acquisition.survey import require_wavelet
 from ..modelling.source import Factored
 from ..regularization.covariance import Covariance, check_whitener
 from ..solvers.result import Stop
@@ -226,6 +227,7 @@ def _check_problem(operator: object, survey: object) -> None:
         )
     if not isinstance(survey, Survey):
         raise TypeError(f"`survey` must be a Survey, got {type(survey).__name__}")
+    require_wavelet(survey, "give a first guess with `survey.with_wavelet`")
     if survey.wavelet.shape[-1] < 3:
         raise ValueError(
             "the result has the length of the survey's wavelet, which leaves nothing to find; pad "

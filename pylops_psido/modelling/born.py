@@ -1,17 +1,20 @@
 """What all Born operators share."""
 
 import copy
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Self
 
+import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .._checks import float_dtype
-from .._operator import Operator
+from .._core.shots import ShotOperator, Spread
 from ..acquisition import Medium, Survey
+from ..acquisition.survey import trace_counts
 
 
-class Born(Operator):
+class Born(ShotOperator):
     """Single scattering as a linear operator."""
 
     _SHOWN = ("parameters",)
@@ -40,8 +43,28 @@ class Born(Operator):
         return self.medium.spacing
 
     def __getitem__(self, shots: int | slice | Sequence[int] | NDArray) -> Self:
-        """The operator of some of the shots."""
-        return self._resurveyed(self.survey[shots])
+        """The operator of some of the shots: a view, which shares this one's memory budget."""
+        view = self._resurveyed(self.survey[shots])
+        self._share_with(view, np.atleast_1d(np.arange(len(self.survey))[shots]).tolist())
+        return view
+
+    @property
+    def _sizes(self) -> list[int]:
+        return [count * self.survey.nt for count in trace_counts(self.survey.receivers)]
+
+    @property
+    def _spreads(self) -> list[Spread]:
+        return [
+            Spread(tuple(source), float(np.linalg.norm(receivers.T - source, axis=1).max()))
+            for source, receivers in zip(self.survey.sources.T, self.survey.receivers, strict=True)
+        ]
+
+    def _select(self, shots: Sequence[int]) -> Self:
+        return self[list(shots) or slice(0)]
+
+    @abstractmethod
+    def _share_with(self, view: Self, shots: list[int]) -> None:
+        """Let the operator of these shots use what this one holds."""
 
     def _resurveyed(self, survey: Survey) -> Self:
         """The same operator for some of the same stations, with any wavelet and record."""

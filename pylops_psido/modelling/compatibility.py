@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from .._checks import warn
 from ..acquisition import Medium, Survey
 from ..acquisition.spectrum import top_frequency
+from ..acquisition.survey import require_wavelet
 from .kinds import PRESSURE, Kinds
 from .stencil import squared_wavenumber
 
@@ -93,6 +94,7 @@ def check_ray_sampling(medium: Medium, survey: Survey) -> None:
 
 def _shortest_wave(medium: Medium, survey: Survey, velocity: float) -> tuple[float, float]:
     """Its frequency and length. Warns if that spans an absurd number of cells."""
+    require_wavelet(survey)
     frequency = top_frequency(survey.wavelet, survey.dt, _ENERGY_TAIL)
     wavelength = velocity / frequency
     if (cells := wavelength / max(medium.spacing)) > _ABSURD_SAMPLING:

@@ -69,7 +69,7 @@ class Plan:
     """A way to run the shots within a budget."""
 
     lanes: int  # shots that run side by side, sharing the cores
-    kept: int  # the first `kept` shots keep their snapshots between applications
+    kept: int  # there is room to keep the backgrounds of the first so many, or of others
     share: int  # bytes for each running shot
 
 

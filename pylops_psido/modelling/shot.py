@@ -36,10 +36,12 @@ class Shot:
         legs: Sequence[Leg],
         source: NDArray,
         receivers: NDArray,
-        threads: int,
         storage: Storage,
     ) -> None:
-        self._physics, self._clock, self._threads = physics, clock, threads
+        self._physics, self._clock = physics, clock
+        self.cells = math.prod(physics.domain.shape)
+        #: Threads for the next propagation.
+        self.threads = 1
         self._window, self._source, self._receivers = window, source, receivers
         self._legs, self._storage = legs, storage
         self._nsegments = math.ceil(clock.nsnapshots / storage.segment)
@@ -160,7 +162,7 @@ class Shot:
                     | {"snapshots": self._snapshots.get(piece, unsaved)},
                 )
 
-        physics.kernel()(physics.coefficients | state | self._idle | task, legs(), self._threads)
+        physics.kernel()(physics.coefficients | state | self._idle | task, legs(), self.threads)
 
     def _pieces(self, steps: range) -> list[Leg]:
         """The parts of the legs within `steps`."""

@@ -1,5 +1,6 @@
 """One map over the shots, for every kind of physics."""
 
+import copy
 import functools
 import math
 import sys
@@ -8,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +33,18 @@ _CELLS_PER_THREAD = 20_000
 Task = Callable[[int, Shot], NDArray]
 
 
+@dataclass
+class _Store:
+    """What a loop shares with the loops over some of its shots."""
+
+    plan: Plan | None
+    #: The shots that may keep their backgrounds, and the bytes that those take.
+    admitted: set[int] = field(default_factory=set)
+    used: int = 0
+    kept: dict[int, Shot] = field(default_factory=dict)
+    busy: AbstractContextManager[bool] = field(default_factory=threading.Lock)
+
+
 class ShotLoop:
     """Runs a task on every shot in its window, within a number of cores and a memory budget."""
 
@@ -48,15 +62,24 @@ class ShotLoop:
         #: That of the first window. The others' are built when needed, as all would not fit.
         self.physics = physics_in(windows[0])
         self._clocks, self._demands = self._prepare()
-        self._kept: dict[int, Shot] = {}
         self._legs: dict[int, list[Leg]] = {}
-        self._busy = threading.Lock()
+        #: Those of the survey's shots that this loop runs.
+        self._shots: Sequence[int] = range(len(survey))
+        self._chosen = survey
         # A given budget is checked at once. The default is a share of what is free at first use.
-        self._plan = self._make_plan() if self._memory and len(survey) else None
+        self._store = _Store(self._make_plan() if self._memory and len(survey) else None)
+
+    def select(self, shots: Sequence[int]) -> "ShotLoop":
+        """The loop over some of these shots, with the same budget and backgrounds."""
+        view = copy.copy(self)
+        view._shots = [self._shots[shot] for shot in shots]
+        view._chosen = self._chosen[list(shots) or slice(0)]
+        return view
 
     def memory_usage(self) -> MemoryUsage:
         """The budgets that the shots can make use of."""
-        return usage(self._demands, self._cores) if self._demands else MemoryUsage(0, 0, 0)
+        demands = [self._demands[shot] for shot in self._shots]
+        return usage(demands, self._cores) if demands else MemoryUsage(0, 0, 0)
 
     def simulate(self) -> NDArray:
         """The data in the medium itself, which need no snapshots."""
@@ -67,8 +90,8 @@ class ShotLoop:
 
     def collect(self, task: Task, plan: Plan | None = None) -> NDArray:
         """The gathers that `task` returns, joined to data."""
-        data = np.empty(self._survey.shape, self.physics.dtype)
-        gathers = self._survey.gathers(data)
+        data = np.empty(self._chosen.shape, self.physics.dtype)
+        gathers = self._chosen.gathers(data)
         self._run(task, lambda index, gather: np.copyto(gathers[index], gather), plan)
         return data
 
@@ -77,7 +100,7 @@ class ShotLoop:
         total = np.zeros(shape, self.physics.dtype)
 
         def add(index: int, image: NDArray) -> None:
-            total[self._windows[index].index] += image
+            total[self._windows[self._shots[index]].index] += image
 
         self._run(task, add)
         return total
@@ -86,31 +109,45 @@ class ShotLoop:
         self, task: Task, consume: Callable[[int, NDArray], object], plan: Plan | None = None
     ) -> None:
         """Consume the results in shot order, so that sums do not depend on the workers."""
-        if not len(self._survey):
+        if not (nshots := len(self._shots)):
             return
-        with self._busy:
+        store = self._store
+        with store.busy:
             if plan is None:
-                plan = self._plan = self._plan or self._make_plan()
+                plan = store.plan = store.plan or self._make_plan()
+            self._admit(plan)
             self.physics.kernel()  # compiles here, where Ctrl-C can reach
             pending: deque[Future[NDArray]] = deque()
-            nshots = len(self._survey)
-            ahead = 2 * plan.lanes
-            with _single_threaded_blas(), ThreadPoolExecutor(plan.lanes) as pool:
+            lanes = min(plan.lanes, nshots)
+            ahead = 2 * lanes
+            with _single_threaded_blas(), ThreadPoolExecutor(lanes) as pool:
                 try:
                     for index in range(nshots + ahead):
                         if index >= ahead:
                             consume(index - ahead, pending.popleft().result())
                         if index < nshots:
-                            pending.append(pool.submit(self._one, task, index, plan))
+                            pending.append(pool.submit(self._one, task, index, plan, lanes))
                 finally:
                     pool.shutdown(cancel_futures=True)
 
-    def _one(self, task: Task, index: int, plan: Plan) -> NDArray:
-        shot = self._kept.get(index) or self._shot(index, plan)
+    def _admit(self, plan: Plan) -> None:
+        """Give the plan's room for backgrounds to the shots that are run first."""
+        store, room = self._store, sum(each.background for each in self._demands[: plan.kept])
+        for number in self._shots:
+            needed = self._demands[number].background
+            if number not in store.admitted and store.used + needed <= room:
+                store.admitted.add(number)
+                store.used += needed
+
+    def _one(self, task: Task, index: int, plan: Plan, lanes: int) -> NDArray:
+        number, store = self._shots[index], self._store
+        shot = store.kept.get(number) or self._shot(number, plan)
+        slabs = math.ceil(shot.cells / _CELLS_PER_THREAD)
+        shot.threads = min(self._cores // lanes, slabs)
         with np.errstate(over="ignore", invalid="ignore"):
             result = task(index, shot)
-        if index < plan.kept:
-            self._kept[index] = shot
+        if number in store.admitted:
+            store.kept[number] = shot
         if not np.isfinite(result).all():
             raise FloatingPointError(
                 f"the wavefield of shot {index} overflowed {self.physics.dtype}; scale the "
@@ -121,13 +158,11 @@ class ShotLoop:
     def _shot(self, index: int, plan: Plan) -> Shot:
         window, survey = self._windows[index], self._survey
         physics = self._physics(window)
-        slabs = math.ceil(math.prod(physics.domain.shape) / _CELLS_PER_THREAD)
         clock, stations = self._clocks[index], (survey.sources[:, [index]], survey.receivers[index])
         if index not in self._legs:
             self._legs[index] = physics.reach.legs(*stations, clock.nsteps)
-        threads = min(self._cores // plan.lanes, slabs)
         held = storage(self._demands[index], plan.share)
-        return Shot(physics, window, clock, self._legs[index], *stations, threads, held)
+        return Shot(physics, window, clock, self._legs[index], *stations, held)
 
     def _physics(self, window: Window) -> Physics:
         return self.physics if window == self._windows[0] else self._physics_in(window)

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator, Pad
 
 from .._checks import finite_array, flat_vector, optional_positive, real_operator
+from .._core.expressions import factors
 from .._linalg import peak
 from .._operator import Operator
-from .._pylops import factors
 from ..acquisition import Survey
 from ..acquisition.spectrum import flat_pulse
 from ..acquisition.survey import trace_counts

@@ -3,11 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .._checks import finite_array, flag
+from .._core.expressions import counted, has_own_products
+from .._core.shots import Respond
 from ..acquisition import Medium, Survey
 from .aperture import check_aperture, windows
 from .born import Born
@@ -79,18 +82,26 @@ class WaveBorn(Born):
         gathers = self.survey.gathers(finite_array("data", y.reshape(self.dimsd)))
         return self._stack(lambda i, shot: shot.image(gathers[i].astype(self.dtype)))
 
-    def _normal_matvec(self, x: NDArray, weights: NDArray | None) -> NDArray:
-        """``F.H @ (weights * (F @ x))`` shot by shot, with one background for both halves."""
+    @property
+    def _fuses(self) -> bool:
+        return has_own_products(self)
+
+    def _round_trip(self, x: NDArray, respond: Respond) -> NDArray:
+        """One background serves both halves, and the data are never held as a whole."""
+        if not self._fuses:
+            return super()._round_trip(x, respond)
         model = self._model(x)
-        factors = None if weights is None else self.survey.gathers(weights)
 
         def remigrate(index: int, shot: Shot) -> NDArray:
             gather = shot.scatter(model)
-            if factors is not None:
-                gather *= factors[index]
-            return shot.image(gather)
+            response = respond(index, gather.ravel()).reshape(gather.shape)
+            return shot.image(response.astype(self.dtype, copy=False))
 
-        return self._stack(remigrate)
+        with counted(self):
+            return self._stack(remigrate)
+
+    def _share_with(self, view: Self, shots: list[int]) -> None:
+        view._loop = self._loop.select(shots)
 
     def _stack(self, task: Task) -> NDArray:
         return self._loop.stack(task, (self.components, *self.medium.shape)).ravel()

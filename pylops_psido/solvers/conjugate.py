@@ -1,7 +1,7 @@
 """The state of preconditioned conjugate gradients, and one iteration of them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
 
+from .._checks import working_dtype
 from .._linalg import dot, norm
 from .._ranks import Ranks
 from ..psido.packets import Packets
@@ -26,6 +27,8 @@ class State:
     residuals: tuple[NDArray, ...]  # one for each term, first that of this rank's data
     cost: tuple[float, ...]
     first_misfit: float  # the norm of all terms at the start
+    # The migrated data residual over `first_misfit`, if a step has left it.
+    image: NDArray | None = None
     # The rest lives in the preconditioned variable, where gradients are scaled to unit norm.
     history: tuple[NDArray, ...] = ()  # the first gradients, or the pairs of a refitting run
     stored: int = 0  # how many have ever been put in `history`
@@ -69,10 +72,10 @@ class Recursion:
             stored=state.stored,
         )
 
-    def step(self, state: State) -> State:
-        """The next state, or this one marked as stationary."""
+    def step(self, state: State, last: bool = False) -> State:
+        """The next state, or this one marked as stationary. A `last` step prepares no other."""
         state = self._turn(state)
-        return state if state.stationary else self._advance(state)
+        return state if state.stationary else self._advance(state, last)
 
     def residuals(self, x: NDArray) -> tuple[NDArray, ...]:
         """One for each term."""
@@ -92,9 +95,13 @@ class Recursion:
         if misfit <= rounding * state.first_misfit:
             return replace(state, stationary=True)
         # Products see vectors of unit size, so that float32 copes with data of any scale.
-        pairs = zip(self.terms, state.residuals, strict=True)
-        images = (term.adjoint(residual / misfit) for term, residual in pairs)
-        steepest = sum(images, start=self.ranks.total(next(images)))
+        data, *others = zip(self.terms, state.residuals, strict=True)
+        if state.image is None:
+            migrated = self.ranks.total(data[0].adjoint(data[1] / misfit))
+            state = replace(state, image=misfit / state.first_misfit * migrated)
+        else:
+            migrated = state.first_misfit / misfit * state.image
+        steepest = sum((term.adjoint(residual / misfit) for term, residual in others), migrated)
         gradient = self.ranks.shared(self.P.rmatvec(steepest).astype(state.x.dtype))
         length = _finite(norm(gradient))
         first_slope = state.first_slope or length * misfit
@@ -122,13 +129,14 @@ class Recursion:
             state = replace(state, history=(*state.history, fresh), stored=state.stored + 1)
         return replace(state, direction=direction, slope=slope)
 
-    def _advance(self, state: State) -> State:
+    def _advance(self, state: State, last: bool) -> State:
         """Go to the minimum along the direction."""
         assert state.direction is not None
         update = self.ranks.shared(self.P.matvec(state.direction).astype(state.x.dtype))
         size = _finite(norm(update))
         update /= size
-        changes = [term.forward(update) for term in self.terms]
+        change, image_after = self._data_products(state, update, last)
+        changes = [change, *(term.forward(update) for term in self.terms[1:])]
         response = _finite(self.norm(changes))
         if response == 0:
             return replace(state, stationary=True)
@@ -139,9 +147,31 @@ class Recursion:
             state,
             x=state.x + distance * update,
             residuals=residuals,
+            image=image_after(distance),
             cost=(*state.cost, self.norm(residuals[:1])),
             gain=max(state.gain, response * size / norm(state.direction)),
         )
+
+    def _data_products(
+        self, state: State, update: NDArray, last: bool
+    ) -> tuple[NDArray, Callable[[float], NDArray | None]]:
+        """The data of `update`, and the `image` after a step along it, if it comes in one go.
+
+        An image that is only ever updated keeps the rounding errors of the first, so it is
+        migrated afresh once the gradient has lost half of its digits.
+        """
+        data = self.terms[0]
+        rounding = max(np.finfo(each).eps for each in (update.dtype, working_dtype(data.operator)))
+        accurate = state.slope > math.sqrt(rounding) * state.first_slope
+        image = state.image
+        if last or data.shots is None or image is None or not (accurate and image.any()):
+            return data.forward(update), lambda _: None
+        # This is about the operator's norm, so the adjoint too gets a vector of unit size.
+        size = norm(image) * state.first_misfit / self.norm(state.residuals)
+        with self.ranks.together():
+            change, slope = data.round_trip(update, 1 / size)
+        slope = self.ranks.total(slope)
+        return change, lambda distance: image - distance * size / state.first_misfit * slope
 
 
 def _finite(value: float) -> float:

@@ -1,6 +1,6 @@
 """A least-squares objective as a list of weighted terms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from pylops import Identity, LinearOperator
 
 from .._checks import flat_vector, non_negative, real_operator
+from .._core.expressions import counted
+from .._core.shots import ShotOperator, split
+from .._ranks import Ranks
+from .._share import own_shots
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,8 @@ class Term:
     operator: LinearOperator
     weight: float
     target: NDArray
+    #: The same operator, if each shot is to be modelled and migrated in one go.
+    shots: ShotOperator | None = None
 
     def forward(self, x: NDArray) -> NDArray:
         return self._weighted(self.operator.matvec(x))
@@ -24,12 +30,41 @@ class Term:
     def adjoint(self, residual: NDArray) -> NDArray:
         return self._weighted(self.operator.rmatvec(residual))
 
+    def round_trip(self, x: NDArray, scale: float) -> tuple[NDArray, NDArray]:
+        """`forward`, and `adjoint` of `scale` times that, for one background a shot."""
+        return self._in_one_go(x, scale, lambda modelled, _: modelled)
+
+    def gradient(self, x: NDArray, scale: float) -> tuple[NDArray, NDArray]:
+        """Like `round_trip`, for the `residual`."""
+        return self._in_one_go(x, scale, lambda modelled, target: target - modelled)
+
     def residual(self, x: NDArray) -> NDArray:
         # A start from zero needs no product.
         return self.weight * self.target - (self.forward(x) if x.any() else 0)
 
+    def _in_one_go(
+        self, x: NDArray, scale: float, compare: Callable[[NDArray, NDArray], NDArray]
+    ) -> tuple[NDArray, NDArray]:
+        assert self.shots is not None
+        data = np.empty_like(self.target)
+        gathers, targets = (split(each, self.shots._sizes) for each in (data, self.target))
+
+        def keep(shot: int, modelled: NDArray) -> NDArray:
+            gathers[shot][:] = self.weight * compare(modelled, targets[shot])
+            return scale * gathers[shot]
+
+        with counted(self.operator):
+            return data, self._weighted(self.shots._round_trip(x, keep))
+
     def _weighted(self, values: NDArray) -> NDArray:
         return (self.weight * values).astype(self.target.dtype, copy=False)
+
+
+def data_term(F: LinearOperator, data: NDArray, ranks: Ranks) -> Term:
+    """The misfit of this rank's `data`. All ranks fuse their products, or none does."""
+    shots = own_shots(F, ranks)
+    fuses = any(ranks.gather(shots is not None and shots._fuses))
+    return Term(F, 1.0, data, shots if fuses else None)
 
 
 def penalties(

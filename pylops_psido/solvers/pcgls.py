@@ -16,7 +16,7 @@ from . import pcgls_restart
 from .checkpoint import Checkpoint
 from .conjugate import HISTORY, Recursion
 from .iteration import Iteration
-from .objective import Term, penalties
+from .objective import data_term, penalties
 from .refit import Refitting
 from .result import Solution, Stop
 
@@ -95,7 +95,8 @@ class PCGLS(Iteration):
         dtype, size = self.y.dtype, self.Op.shape[1]
         self.niter = None if niter is None else integer("niter", niter, least=0)
         self._rtol, self._show = non_negative("rtol", rtol), show
-        terms = [Term(self.Op, 1.0, self.y), *penalties(size, dtype, damp, Regs, epsRs, dataregs)]
+        terms = [data_term(self.Op, self.y, self._ranks)]
+        terms += penalties(size, dtype, damp, Regs, epsRs, dataregs)
         factor = Identity(size) if P is None else self._checked_preconditioner(P)
         kind = Refitting if refit and isinstance(factor, PsiDO) else Recursion
         self._recursion = kind(terms, factor, non_negative("tol", tol), self._ranks)
@@ -123,7 +124,9 @@ class PCGLS(Iteration):
         """
         self._adopt(x)
         self._save()
-        self._state = self._recursion.step(self._state)
+        # A checkpoint may be taken further, and must then round as an unbroken run does.
+        last = self.iiter + 1 == self.niter and self._checkpoint is None
+        self._state = self._recursion.step(self._state, last)
         # That it is stationary is not stored: a resumed run may have a smaller `tol`.
         self.iiter, self._unsaved = len(self._state.cost) - 1, not self._state.stationary
         self._save_unless_running()
@@ -274,6 +277,8 @@ def pcgls(
 
     None of `P`, `refit` and `x0` changes this objective. Up to 50 models are stored to keep the
     directions conjugate, which float32 would not do by itself. See :ref:`refitting`.
+
+    If `F` is :ref:`made of shots <shots>`, each is modelled and migrated in one go.
 
     Examples
     --------

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .checkpoint import Checkpoint
+from .checkpoint import Arrays, Checkpoint
 from .conjugate import Recursion, State
 from .fingerprint import of_all, of_array, of_numbers, of_operator
 
@@ -12,6 +12,8 @@ from .fingerprint import of_all, of_array, of_numbers, of_operator
 # better price than writing them at every iteration, although it rounds differently.
 _LARGEST_RESIDUALS = 2**26
 _NUMBERS = ("first_misfit", "stored", "slope", "first_slope", "gain")
+#: The arrays that every commit holds.
+NAMES = ("x", "cost", *_NUMBERS)
 
 
 def resume(checkpoint: Checkpoint, recursion: Recursion, x0: NDArray, damp: float) -> State | None:
@@ -28,8 +30,12 @@ def resume(checkpoint: Checkpoint, recursion: Recursion, x0: NDArray, damp: floa
         "refit": lambda: of_numbers(1) if recursion.refits else of_numbers(),
         "F": lambda: of_operator("F", data.operator),
     }
-    if (saved := checkpoint.open(marks, ("x", "cost", *_NUMBERS))) is None:
-        return None
+    saved = checkpoint.open(marks, NAMES)
+    return None if saved is None else restore(checkpoint, recursion, saved)
+
+
+def restore(checkpoint: Checkpoint, recursion: Recursion, saved: Arrays) -> State:
+    """The state that `commit` stored as the arrays `saved`."""
     history = tuple(part[_part_name(recursion)] for _, part in checkpoint.committed_parts())
     names = _residual_names(recursion)
     if "data_residual_0" in saved:
@@ -42,16 +48,17 @@ def resume(checkpoint: Checkpoint, recursion: Recursion, x0: NDArray, damp: floa
         residuals,
         tuple(saved["cost"].tolist()),
         history=history,
+        image=saved.get("image"),
         direction=saved.get("direction"),
         gradient=saved.get("gradient"),
         **{name: saved[name].item() for name in _NUMBERS},
     )
 
 
-def commit(checkpoint: Checkpoint, recursion: Recursion, state: State) -> None:
-    """Store `state`."""
-    saved: dict[str, Any] = {name: getattr(state, name) for name in ("x", "cost", *_NUMBERS)}
-    vectors = {"direction": state.direction, "gradient": state.gradient}
+def commit(checkpoint: Checkpoint, recursion: Recursion, state: State, **more: Any) -> None:
+    """Store `state`, and any `more` arrays."""
+    saved = more | {name: getattr(state, name) for name in NAMES}
+    vectors = {"direction": state.direction, "gradient": state.gradient, "image": state.image}
     saved |= {name: each for name, each in vectors.items() if each is not None}
     ranks, (data, *penalties) = recursion.ranks, state.residuals
     if ranks.sum(data.nbytes) + sum(each.nbytes for each in penalties) <= _LARGEST_RESIDUALS:

@@ -62,13 +62,14 @@ class Recording:
     text: str
     notes: tuple[str, ...]
 
-    def survey(self, wavelet: ArrayLike, wavcenter: int = 0) -> Survey:
+    def survey(self, wavelet: ArrayLike | None = None, wavcenter: int = 0) -> Survey:
         """The survey of these shots.
 
         Parameters
         ----------
-        wavelet : array_like
-            Sampled at `dt`: one for all shots, or one for each selected shot.
+        wavelet : array_like, optional
+            Sampled at `dt`: one for all shots, or one for each selected shot. `image_shots` can do
+            without.
         wavcenter : int, optional
             The wavelet's sample that lies at time zero.
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from pylops import LinearOperator
 
 from ..._checks import finite_array, positive
-from ..._resources import worker_count
+from ..._core.shots import split
+from ..._resources import free_memory, worker_count
 from ...acquisition import Medium, Survey
 from ...acquisition.survey import trace_counts
 from ..born import Born
@@ -17,7 +19,7 @@ from ..parameters import BULK_SENSITIVITY, check_parameters, density
 from . import kernels
 from .direct import DirectInverse
 from .isochrons import Isochrons
-from .tables import Tables, make_tables
+from .tables import Tables, TableStore, make_tables
 
 
 class RayBorn(Born):
@@ -126,8 +128,22 @@ class RayBorn(Born):
         return stations, np.stack([np.repeat(sources, counts), receivers], axis=1)
 
     @cached_property
+    def _store(self) -> tuple[TableStore, NDArray]:
+        """The tables, perhaps of more stations, and each trace's two rows of them."""
+        stations, pairs = self._geometry
+        return TableStore(self.medium, stations, self.components > 1, self.dtype), pairs
+
+    @cached_property
     def _tables(self) -> Tables:
-        return make_tables(self.medium, self.stations, self.components > 1, self.dtype)
+        store, pairs = self._store
+        return store.tables(pairs.ravel())
+
+    def _share_with(self, view: Self, shots: list[int]) -> None:
+        store, pairs = self._store
+        # A slice may be the only way to fit a large survey's tables.
+        if shots and (store.started or store.nbytes <= free_memory()):
+            own = split(pairs, trace_counts(self.survey.receivers))
+            view._store = store, np.concatenate([own[shot] for shot in shots])
 
     @cached_property
     def _strength(self) -> NDArray:
@@ -146,7 +162,7 @@ class RayBorn(Born):
         gain, derivatives = self._strength.max(), self.medium.ndim - 1
         return Isochrons(
             self.survey,
-            self._geometry[1],
+            self._store[1],
             partial(kernels.born, tables=self._tables),
             lambda omega, wavelets: gain * wavelets * (1j * omega) ** derivatives,
             worker_count(self.workers),

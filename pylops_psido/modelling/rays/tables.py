@@ -1,5 +1,7 @@
 """Traveltime, amplitude and direction of the first arrival from each station to each cell."""
 
+import threading
+from functools import cached_property
 from typing import NamedTuple
 
 import eikonalfm
@@ -23,35 +25,64 @@ class Tables(NamedTuple):
     direction: NDArray  # (nstations, ndim, ncells) unit vectors; no cells if not asked for
 
 
+class TableStore:
+    """The tables of ``(ndim, n)`` stations. Each is made when first asked for."""
+
+    def __init__(
+        self, medium: Medium, stations: NDArray, directions: bool, dtype: np.dtype
+    ) -> None:
+        self._medium, self._stations, self._directions = medium, stations, directions
+        self._dtype, self._made = dtype, np.zeros(stations.shape[1], bool)
+        self._busy = threading.Lock()
+        self.nbytes = self._made.size * medium.vp.size * (2 + medium.ndim * directions)
+        self.nbytes *= dtype.itemsize
+
+    @property
+    def started(self) -> bool:
+        """Whether any table has been made."""
+        return bool(self._made.any())
+
+    def tables(self, rows: NDArray) -> Tables:
+        """All the tables, of which at least these `rows` are filled."""
+        with self._busy:
+            for row in np.unique(rows[~self._made[rows]]):
+                _fill(self._tables, row, self._medium, self._stations[:, row])
+                self._made[row] = True
+        return self._tables
+
+    @cached_property
+    def _tables(self) -> Tables:
+        count, cells = self._made.size, self._medium.vp.size
+        if self.nbytes > free_memory():
+            raise MemoryError(
+                f"the ray tables of {count} stations need {self.nbytes / 1e9:.1f} GB, but "
+                f"{free_memory() / 1e9:.1f} GB are free; use fewer stations or a coarser grid"
+            )
+        # Rows take no memory until they are written.
+        return Tables(
+            np.empty((count, cells), self._dtype),
+            np.empty((count, cells), self._dtype),
+            np.empty((count, self._medium.ndim, cells * self._directions), self._dtype),
+        )
+
+
 def make_tables(medium: Medium, stations: NDArray, directions: bool, dtype: np.dtype) -> Tables:
     """Trace the rays of ``(ndim, n)`` stations."""
-    count, cells = stations.shape[1], medium.vp.size
-    needed = count * cells * (2 + medium.ndim * directions) * dtype.itemsize
-    if needed > free_memory():
-        raise MemoryError(
-            f"the ray tables of {count} stations need {needed / 1e9:.1f} GB, but "
-            f"{free_memory() / 1e9:.1f} GB are free; use fewer stations or a coarser grid"
-        )
-    tables = Tables(
-        np.empty((count, cells), dtype),
-        np.empty((count, cells), dtype),
-        np.empty((count, medium.ndim, cells * directions), dtype),
-    )
-    cell_positions = np.indices(medium.shape, float).T * medium.spacing
-    for row, station in enumerate(stations.T - medium.origin):
-        offset = (cell_positions - station).T
-        distance = np.linalg.norm(offset, axis=0)
-        index = np.clip(station / medium.spacing, 0, np.subtract(medium.shape, 1))
-        slowness, speed = _path_means(medium, index)
-        tables.time[row] = (distance * slowness).ravel()
-        tables.amplitude[row] = _amplitude(medium, index, distance, speed).ravel()
-        if directions:
-            gradient = slowness * offset + distance**2 * _gradient(slowness, medium.spacing)
-            length = np.linalg.norm(gradient, axis=0)
-            tables.direction[row] = (gradient / np.where(length, length, 1)).reshape(
-                medium.ndim, -1
-            )
-    return tables
+    return TableStore(medium, stations, directions, dtype).tables(np.arange(stations.shape[1]))
+
+
+def _fill(tables: Tables, row: int, medium: Medium, position: NDArray) -> None:
+    station = position - medium.origin
+    offset = (np.indices(medium.shape, float).T * medium.spacing - station).T
+    distance = np.linalg.norm(offset, axis=0)
+    index = np.clip(station / medium.spacing, 0, np.subtract(medium.shape, 1))
+    slowness, speed = _path_means(medium, index)
+    tables.time[row] = (distance * slowness).ravel()
+    tables.amplitude[row] = _amplitude(medium, index, distance, speed).ravel()
+    if tables.direction.size:
+        gradient = slowness * offset + distance**2 * _gradient(slowness, medium.spacing)
+        length = np.linalg.norm(gradient, axis=0)
+        tables.direction[row] = (gradient / np.where(length, length, 1)).reshape(medium.ndim, -1)
 
 
 def _path_means(medium: Medium, index: NDArray) -> tuple[NDArray, NDArray]:

@@ -1,0 +1,153 @@
+"""The course of a least-squares migration: its stages, and the rules that lead from one to the next.
+
+A dense survey starts with a pass in BATCHES, and any other with a few iterations that are JUDGED on
+held-out shots. DAMPED iterations on all shots follow. If most of the residual then proves to be
+within the operator's reach, they go on FREE of the damping, and SETTLE with as much of it as the
+level at which the residual flattens calls for.
+"""
+
+import math
+import statistics
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+from .fit import Fit
+
+# The damping's square where a typical cell is lit, over the mean eigenvalue there. On full-wave
+# data the best value varies by a factor of three with the model, and the image by 2% with it.
+STRENGTH = 0.035
+# No more damping than this, whatever the data.
+_STRONGEST = 3.0
+# A change of the damping by less than this factor is not worth a new start of the directions.
+_SAME_DAMPING = 2.0
+# The damping is chosen after so many iterations. Any held-out shots then join the others.
+_JUDGED = 2
+# A damped image settles in so many iterations, or in fewer if the probes cost more of this budget.
+_ITERATIONS, _FEWEST, _BUDGET = 5, 3, 7
+# The damped objective has settled, or is flat, once an iteration lowers it by less than this share.
+_SETTLED, _FLAT = 0.1, 0.002
+# The data are taken for the operator's own if this share of the residual's energy is within reach.
+_WITHIN_REACH = 0.6
+# Born modelling leaves about the first share of the data from the full wave equation, or more. It
+# never leaves as little as the second.
+_BORN_ERROR, _EXACT = 0.12, 0.04
+# Free iterations go on while each lowers the residual by this share; below _EXACT, by the second.
+_FALLING, _STILL_FALLING = 0.07, 0.01
+
+
+class Stage(IntEnum):
+    BATCHES = 0
+    JUDGED = 1
+    DAMPED = 2
+    FREE = 3
+    SETTLE = 4
+
+
+@dataclass(frozen=True)
+class Course:
+    """All that the rules remember. It is replaced as a whole, and stored in checkpoints."""
+
+    stage: Stage
+    #: Norms of the data residual, at the start and after each iteration.
+    residuals: tuple[float, ...]
+    #: Likewise, the share of the data that is neither explained, nor noise, nor out of sight.
+    unexplained: tuple[float, ...] = (1.0,)
+    held_out: tuple[float, ...] = ()
+    #: The share of the image's prediction that held-out shots do not confirm.
+    overfit: float = 0.0
+    strength: float = STRENGTH
+    #: The damping that white noise calls for.
+    constant: float = 0.0
+    #: Iterations or batches of this stage.
+    steps: int = 0
+    #: That of a batch's step, in the preconditioned variable.
+    step_length: float = 0.0
+    #: The applications that probing took.
+    probing: float = 0.0
+    settled: bool = False
+    #: Whether the residual is down to the white noise.
+    at_noise: bool = False
+
+    @property
+    def iterations(self) -> int:
+        """A whole pass in batches is one."""
+        return len(self.residuals) - 1
+
+    @property
+    def due(self) -> bool:
+        """Whether the next iteration is the last that a damped image should need."""
+        if self.stage is Stage.JUDGED:
+            return self.steps + 1 >= _JUDGED
+        if self.stage is Stage.SETTLE:
+            return self.steps + 1 >= _FEWEST
+        allowed = min(_ITERATIONS, max(_FEWEST, math.floor(_BUDGET - self.probing)))
+        return self.stage is Stage.DAMPED and self.iterations + 1 >= allowed
+
+    def judged_by(self, fit: Fit) -> "Course":
+        """With the verdict of shots that the image has not seen."""
+        return replace(self, held_out=(*self.held_out, fit.unexplained()), overfit=fit.overfit)
+
+    def recording(self, residual: float, fit: Fit, sigma: float | None) -> "Course":
+        """With one more iteration."""
+        return replace(
+            self,
+            residuals=(*self.residuals, residual),
+            unexplained=(*self.unexplained, fit.unexplained(sigma)),
+            steps=self.steps + 1,
+            at_noise=sigma is not None and fit.is_noise(sigma),
+        )
+
+    def entering(self, stage: Stage) -> "Course":
+        """At the start of `stage`, with its damping."""
+        left = min(self.unexplained[-1], 1.0)
+        if stage is Stage.FREE:
+            strength = 0.0
+        elif stage is Stage.SETTLE:
+            strength = STRENGTH * min(1.0, left / _BORN_ERROR) ** 2
+        else:
+            strength = self.called_for
+        return replace(self, stage=stage, steps=0, strength=strength, settled=False)
+
+    @property
+    def called_for(self) -> float:
+        """The damping for data that are explained, and confirmed, as well as these so far."""
+        explained = max(1 - self.unexplained[-1] ** 2, 1e-9)
+        overfit = self.overfit**2 / max(1 - self.overfit, 1e-9)
+        return min(STRENGTH / explained + overfit, _STRONGEST)
+
+    def after_damped(self, was_due: bool, gain: float, held_back: float) -> "Course":
+        """After an iteration that lowered the objective by the share `gain`.
+
+        The damping keeps the share `held_back` of the residual's energy from being fitted.
+        """
+        if self.iterations == _JUDGED and self.called_for > _SAME_DAMPING * self.strength:
+            return self.entering(self.stage)
+        if not was_due and gain > _FLAT:
+            return self
+        if self.stage is Stage.DAMPED and self.within_reach(held_back, self.unexplained[-3:]):
+            return self.entering(Stage.FREE)
+        return replace(self, settled=gain < _SETTLED)
+
+    def after_batches(self, held_back: float) -> "Course":
+        """After the pass, which is enough unless it was still gaining, or damped too little."""
+        half = len(self.held_out) // 2
+        later = self.held_out[half - 1 : half + 1], self.held_out[-2:]
+        if self.within_reach(held_back, tuple(map(statistics.fmean, later))):
+            return self.entering(Stage.FREE)
+        if self.called_for > _SAME_DAMPING * self.strength:
+            return self.entering(Stage.DAMPED)
+        return replace(self, stage=Stage.DAMPED, steps=0, settled=True)
+
+    def after_free(self) -> "Course":
+        """After an iteration without damping."""
+        *_, before, now = self.unexplained
+        # The first step has no refitted preconditioner yet.
+        if self.steps < 2 or now < (1 - (_STILL_FALLING if now < _EXACT else _FALLING)) * before:
+            return self
+        return self.entering(Stage.SETTLE)
+
+    @staticmethod
+    def within_reach(held_back: float, latest: tuple[float, ...]) -> bool:
+        """Whether more iterations and less damping would remove most of the residual."""
+        falling = 1 - (latest[-1] / (latest[0] or 1.0)) ** 2
+        return held_back + falling > _WITHIN_REACH

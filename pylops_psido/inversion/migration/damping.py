@@ -1,0 +1,102 @@
+"""Damping that follows the illumination, and the preconditioner that goes with it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from pylops import FunctionOperator, LinearOperator
+
+from ..._checks import working_dtype
+from ..._layout import Layout
+from ..._linalg import dot
+from ..._ranks import Ranks
+from ..._weights import Weights
+from ...hessian.diagonal import local_energy
+from ...hessian.preconditioner import preconditioner_from_probes
+from ...hessian.probing import Products, probe
+from ...psido import PsiDO
+from ...solvers.objective import Term
+from .shot_sets import ShotSets
+
+# Cells count as lit by at least this share of the typical illumination.
+_DARKEST = 0.3
+# The squared damping grows as this power of the illumination. The errors of Born modelling come
+# with the bright events, but leak into the dark cells too.
+_POWER = 0.25
+# Cells vote on what is typical with this power of their illumination, so unlit ones have no say.
+_VOTE = 0.25
+
+
+@dataclass(frozen=True)
+class Illumination:
+    """What probing has shown of the operator.
+
+    The inversion runs on the model over `scaling`, which is evenly lit, with eigenvalues near 1.
+    """
+
+    layout: Layout
+    #: Flat: the diagonal of the normal operator over its typical value, for each component.
+    relative: NDArray
+    #: Flat.
+    scales: NDArray
+    #: Of the scaled operator.
+    probes: Products
+
+    @classmethod
+    def measure(
+        cls, sets: ShotSets, layout: Layout, ranks: Ranks, seed: int, show: bool
+    ) -> "Illumination":
+        """For one adjoint product and the probes of `preconditioner`, all of the first batch."""
+        shots = sets.batches[0]
+        term = sets.term(shots)
+        diagonal = local_energy([ranks.total(term.adjoint(sets.noise(shots, seed)))], layout)
+        if not diagonal.any():
+            raise ValueError("`F` is zero; check the mute and that the record is long enough")
+        # A parameter that the data do not depend on is left at zero, whatever its scale.
+        rows = [each if each.any() else each + 1 for each in np.split(diagonal, layout.components)]
+        typical = np.repeat([_typical(row) for row in rows], rows[0].size)
+        relative = np.concatenate(rows) / typical + _DARKEST
+        scales = (relative * typical) ** -0.5
+
+        term = sets.term(shots, Weights(scales.reshape(layout.dims)))
+        dtype = working_dtype(term.target)
+        N = FunctionOperator(lambda x: _normal(term, x, ranks), scales.size, dtype=dtype)
+        models, images = probe(N, layout, dtype, seed, show and ranks.leads)
+        # The mean eigenvalue among the waves that the survey sees, however fine the grid is.
+        level = dot(images, images) / (abs(dot(models, images)) or 1.0) or 1.0
+        return cls(layout, relative, scales / math.sqrt(level), Products(models, images / level))
+
+    @cached_property
+    def scaling(self) -> LinearOperator:
+        """From the scaled model to the user's."""
+        return Weights(self.scales.reshape(self.layout.dims))
+
+    def weights(self, strength: float, constant: float) -> NDArray:
+        """The damping of the scaled model: a local one, and a `constant` one of the user's model."""
+        return np.sqrt(strength * self.relative ** (_POWER - 1) + (constant * self.scales) ** 2)
+
+    def preconditioner(self, penalties: Sequence[Term], dtype: np.dtype) -> PsiDO:
+        """For the scaled operator with these `penalties`, at no product of the operator."""
+        models, images = self.probes
+        added = [
+            sum(term.adjoint(term.forward(model.ravel())) for term in penalties) + 0 * model.ravel()
+            for model in models
+        ]
+        probes = Products(models, images + np.reshape(added, images.shape))
+        return preconditioner_from_probes(probes, self.layout, dtype)
+
+
+def _typical(illumination: NDArray) -> float:
+    votes = (illumination / illumination.max()) ** _VOTE
+    return float(np.quantile(illumination, 0.5, weights=votes, method="inverted_cdf"))
+
+
+def _normal(term: Term, x: NDArray, ranks: Ranks) -> NDArray:
+    if term.shots is None:
+        return ranks.total(term.adjoint(term.forward(x)))
+    with ranks.together():
+        image = term.round_trip(x, 1.0)[1]
+    return ranks.total(image)

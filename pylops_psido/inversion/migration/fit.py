@@ -1,0 +1,53 @@
+"""How well an image explains data, leaving out what no image could explain."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._linalg import dot, norm
+from ..._ranks import Ranks
+
+# Where the prediction is below this share of its root mean square, the operator is taken to be
+# blind: under a mute, before the first arrival, or after the last.
+_BLIND = 1e-4
+
+
+class Fit(NamedTuple):
+    """Sums over the samples that the operator reaches, on all ranks."""
+
+    data: float
+    residual: float
+    predicted: float
+    #: The samples that are not muted.
+    count: float
+
+    @classmethod
+    def of(cls, data: NDArray, residual: NDArray, ranks: Ranks) -> "Fit":
+        """From this rank's values."""
+        predicted = data - residual
+        level = math.sqrt(ranks.sum(norm(predicted) ** 2) / ranks.sum(data.size))
+        seen = np.abs(predicted) >= _BLIND * level
+        sums = [dot(each, each) for each in (data[seen], residual[seen], predicted)]
+        return cls(*ranks.total(np.array([*sums, np.count_nonzero(data[seen])])).tolist())
+
+    def __add__(self, other: "Fit") -> "Fit":  # type: ignore[override]
+        return Fit(*(a + b for a, b in zip(self, other, strict=True)))
+
+    def unexplained(self, sigma: float | None = None) -> float:
+        """The residual's norm over the data's, each less that of white noise of this deviation."""
+        noise = self.count * (sigma or 0.0) ** 2
+        if self.data <= noise:
+            return 1.0
+        return math.sqrt(max(self.residual - noise, 0.0) / (self.data - noise))
+
+    def is_noise(self, sigma: float) -> bool:
+        """Whether χ² is at most its mean, N, plus its standard deviation, √(2N)."""
+        return self.residual / sigma**2 <= self.count + math.sqrt(2 * self.count)
+
+    @property
+    def overfit(self) -> float:
+        """The share by which the prediction would have to shrink to fit the data best."""
+        agreement = (self.data + self.predicted - self.residual) / 2
+        return float(np.clip(1 - agreement / (self.predicted or 1.0), 0, 1))

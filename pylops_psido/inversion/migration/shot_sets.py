@@ -1,0 +1,144 @@
+"""Which shots probe the operator, which make up each batch, and which are held out."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from pylops import LinearOperator
+from scipy.spatial import KDTree
+
+from ..._core.expressions import shots_of
+from ..._core.shots import joined, split
+from ..._ranks import Ranks
+from ..._share import own_shots
+from ...solvers.fingerprint import Mark, of_numbers
+from ...solvers.objective import Term
+
+# A set has at least so many shots, and at least one in so many.
+_FEWEST, _THINNEST = 8, 8
+# With fewer batches than this, a pass through them gains little on an iteration.
+_FEWEST_BATCHES = 4
+# A shot stands in for another whose source is within this share of its longest offset.
+_NEAR = 0.25
+# Fewer shots than this cannot spare one.
+_SPARING = 4
+
+
+class ShotSets:
+    """Sets of shots, numbered across all ranks in the order of their sources.
+
+    So they depend neither on the order of the shots nor on how the ranks share them. An operator
+    that shows no shots is one shot on each rank.
+    """
+
+    def __init__(self, F: LinearOperator, data: NDArray, ranks: Ranks) -> None:
+        self._F, self._data, self._ranks = F, data, ranks
+        self._shots = shots = own_shots(F, ranks)
+        self._sizes = [data.size] if shots is None else shots._sizes
+        self._made: list[_Rows] = []
+        #: Interleaved sets that each cover the survey. There is one, unless it is dense.
+        self.batches: list[NDArray]
+        #: The shots that judge an image; perhaps none.
+        self.held_out: NDArray = np.empty(0, int)
+        if shots is None:
+            self._own, self.all = np.array([ranks.rank]), np.arange(ranks.size)
+            self.batches = [self.all]
+            return
+        spreads = ranks.gather(shots._spreads)
+        sources, offsets = map(np.array, zip(*(s for each in spreads for s in each), strict=True))
+        order = np.lexsort(sources.T[::-1])
+        self._sources, self._offsets = sources[order], offsets[order]
+        self._own = split(np.argsort(order), list(map(len, spreads)))[ranks.rank]
+        self.all = np.arange(order.size)
+        self.batches = self._thinnest_batches()
+        if order.size >= _SPARING:
+            count = max(1, round(order.size / _THINNEST))
+            spaced = ((np.arange(count) + 0.5) * order.size / count).astype(int)
+            self.held_out = spaced[self._covered(spaced, np.setdiff1d(self.all, spaced), 2 * _NEAR)]
+
+    @property
+    def dense(self) -> bool:
+        """Whether a pass through the batches is worth several iterations."""
+        return len(self.batches) >= _FEWEST_BATCHES
+
+    @property
+    def applications(self) -> float:
+        """What the terms have spent so far."""
+        return sum(each.share * (each.matvec_count + each.rmatvec_count) for each in self._made) / 2
+
+    def term(self, chosen: NDArray, scaling: LinearOperator | None = None) -> Term:
+        """The misfit of some shots, for the model times `scaling`, weighted to stand for all."""
+        own = self._places(chosen)
+        F = self._F if self._shots is None else self._shots._select(own)
+        if scaling is not None:
+            # Flat, since the factor of an operator without dims cannot be matched by shape.
+            F = LinearOperator(F, dims=scaling.dims) @ scaling
+        rows = _Rows(F, self._ranks, chosen.size / self.all.size)
+        self._made.append(rows)
+        gathers = split(self._data, self._sizes)
+        whole = len(own) == len(gathers)
+        data = self._data if whole else joined([gathers[i] for i in own], self._data.dtype)
+        return Term(
+            rows, 1 / math.sqrt(rows.share), data, None if self._shots is None else shots_of(F)
+        )
+
+    def merged(self, sets: Sequence[NDArray], values: Sequence[NDArray]) -> NDArray:
+        """This rank's data, from the `values` of some `sets` that together hold all shots."""
+        data = np.empty_like(self._data)
+        gathers = split(data, self._sizes)
+        for chosen, each in zip(sets, values, strict=True):
+            own = self._places(chosen)
+            for place, gather in zip(own, split(each, [self._sizes[i] for i in own]), strict=True):
+                gathers[place][:] = gather
+        return data
+
+    def noise(self, chosen: NDArray, seed: int) -> NDArray:
+        """White noise for the data of some shots."""
+        draws = [
+            np.random.default_rng((seed, self._own[i])).standard_normal(self._sizes[i], np.float32)
+            for i in self._places(chosen)
+        ]
+        return joined(draws, self._data.dtype).astype(self._data.dtype, copy=False)
+
+    def mark(self) -> Mark:
+        """For a checkpoint, which holds residuals of these very sets."""
+        return of_numbers(self.all.size, self.held_out.size, len(self.batches))
+
+    def _places(self, chosen: NDArray) -> list[int]:
+        return np.flatnonzero(np.isin(self._own, chosen)).tolist()
+
+    def _thinnest_batches(self) -> list[NDArray]:
+        for count in range(min(_THINNEST, self.all.size // _FEWEST), 1, -1):
+            # The shift from one run of shots to the next spreads each batch over the ranks.
+            places = (self.all + self.all // count) % count
+            batches = [self.all[places == place] for place in _spread_out(count)]
+            if all(self._covered(self.all, each, _NEAR).mean() > 0.9 for each in batches):
+                return batches
+        return [self.all]
+
+    def _covered(self, shots: NDArray, others: NDArray, share: float) -> NDArray:
+        """Whether each of `shots` has one of `others` within this `share` of its longest offset."""
+        distances, _ = KDTree(self._sources[others]).query(self._sources[shots])
+        return distances <= share * self._offsets[shots]
+
+
+class _Rows(LinearOperator):
+    """Counts its products, and raises on every rank if one fails on any."""
+
+    def __init__(self, operator: LinearOperator, ranks: Ranks, share: float) -> None:
+        self._operator, self._ranks, self.share = operator, ranks, share
+        super().__init__(dtype=operator.dtype, shape=operator.shape)
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        with self._ranks.together():
+            return self._operator.matvec(x)
+
+    def _rmatvec(self, y: NDArray) -> NDArray:
+        with self._ranks.together():
+            return self._operator.rmatvec(y)
+
+
+def _spread_out(count: int) -> list[int]:
+    """The numbers below `count` from the middle one on, each far from those just before it."""
+    return sorted(range(count), key=lambda place: f"{(place + count // 2) % count:08b}"[::-1])

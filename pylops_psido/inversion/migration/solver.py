@@ -1,0 +1,201 @@
+"""The run of a least-squares migration: its arguments, its end, and its checkpoint."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pylops import LinearOperator
+
+from ..._checks import integer, non_negative, optional_positive
+from ..._layout import Layout, layout_of
+from ..._linalg import dot
+from ..._progress import progress_bar, report_interrupt
+from ..._share import common_model, own_data, own_operator
+from ..._storage import PathLike
+from ...hessian.probing import Products
+from ...solvers import pcgls_restart
+from ...solvers.checkpoint import Arrays, Checkpoint
+from ...solvers.conjugate import State
+from ...solvers.fingerprint import of_all, of_array, of_numbers, of_operator
+from ...solvers.objective import penalties
+from ...solvers.result import Stop
+from .course import Course, Stage
+from .damping import Illumination
+from .result import Migration
+from .shot_sets import ShotSets
+from .stepper import Progress, Stepper
+
+_NAME = "least_squares_migration"
+# A run that stops by itself ends after so many iterations at the latest.
+_MOST = 50
+# No grid is this thin, so a first axis of at most so many counts parameters.
+_MOST_COMPONENTS = 3
+_LIGHT = ("relative", "scales", "probe_models", "probe_images")
+
+
+class Migrator:
+    """Checks the arguments of `least_squares_migration`, and then runs it."""
+
+    def __init__(
+        self,
+        F: LinearOperator,
+        d: ArrayLike,
+        *,
+        niter: int | None = None,
+        sigma: float | None = None,
+        x0: ArrayLike | None = None,
+        Regs: Sequence[LinearOperator] | LinearOperator | None = None,
+        epsRs: ArrayLike | None = None,
+        dataregs: Sequence[ArrayLike | None] | None = None,
+        components: int | None = None,
+        rtol: float = 0.01,
+        seed: int = 0,
+        checkpoint: PathLike | None = None,
+    ) -> None:
+        self._F, self.ranks = own_operator("F", F)
+        self._data = data = own_data(d, self._F, self.ranks)
+        self._niter = None if niter is None else integer("niter", niter, least=0)
+        self._sigma, self._rtol = optional_positive("sigma", sigma), non_negative("rtol", rtol)
+        self._seed, size = integer("seed", seed, least=0), self._F.shape[1]
+        self._dims, self._layout = _arrangement(self._F, components)
+        start = np.zeros(size) if x0 is None else common_model("x0", x0, self._dims, self.ranks)
+        self._x0 = start.astype(data.dtype)
+        self._regularizers = penalties(size, data.dtype, 0.0, Regs, epsRs, dataregs)
+        self._data_norm = math.sqrt(self.ranks.sum(dot(data, data)))
+        self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint, _NAME, self.ranks)
+        self._sets = ShotSets(self._F, data, self.ranks)
+        #: The share of the data within the operator's sight that the image leaves unexplained.
+        self.unexplained = 1.0
+
+    def run(self, show: bool, callback: Callable[[NDArray], object] | None) -> Migration:
+        """Probe, or read the checkpoint, and iterate until a rule says to stop."""
+        show = show and self.ranks.leads
+        light, stepper, now = self._begin(show)
+        with progress_bar("Migrating", self._niter, show, done=now.course.iterations) as bar:
+            try:
+                while not (stop := self._reason_to_stop(now)):
+                    before = now.course
+                    now = stepper.step(stepper.resumed(now), self._is_last(before))
+                    self._save(light, stepper, now)
+                    bar.set_postfix(self._figures(now.course), refresh=True)
+                    if now.course.iterations > before.iterations:
+                        bar.update()
+                        if callback is not None:
+                            callback(self._image(light, now).ravel())
+            except KeyboardInterrupt:
+                # It reaches the ranks at different points, from which they cannot meet again.
+                if self.ranks.size > 1:
+                    raise
+                stop = "interrupted"
+                report_interrupt(_NAME, "iteration", now.course.iterations)
+        course = now.course
+        self.unexplained = course.unexplained[-1]
+        damping = light.weights(course.strength, course.constant) / light.scales
+        return Migration(
+            self._image(light, now),
+            np.array(course.residuals),
+            self._sets.applications + (0.0 if self._checkpoint is None else 0.5),
+            stop,
+            np.array(course.held_out),
+            damping.reshape(self._dims),
+        )
+
+    def _begin(self, show: bool) -> tuple[Illumination, Stepper, Progress]:
+        if (saved := self._open()) is None:
+            light = Illumination.measure(self._sets, self._layout, self.ranks, self._seed, show)
+        else:
+            relative, scales, *probes = (saved[name] for name in _LIGHT)
+            light = Illumination(self._layout, relative, scales, Products(*probes))
+        stepper = Stepper(self._sets, light, self._regularizers, self._sigma, self.ranks)
+        if saved is not None:
+            return light, stepper, self._restored(stepper, saved)
+        start = (self._x0 / light.scales).astype(self._data.dtype)
+        now = stepper.start(start, self._sets.applications)
+        self._save(light, stepper, now)
+        return light, stepper, now
+
+    def _reason_to_stop(self, now: Progress) -> Stop | None:
+        course = now.course
+        if now.state.stationary or not (self._data_norm or self._x0.any()):
+            return "tol"
+        if self._niter is None and course.stage > Stage.JUDGED and course.iterations:
+            if course.at_noise:
+                return "chi2"
+            if course.residuals[-1] <= self._rtol * self._data_norm:
+                return "rtol"
+            if course.settled:
+                return "tol"
+        return (
+            "niter"
+            if course.iterations >= (_MOST if self._niter is None else self._niter)
+            else None
+        )
+
+    def _is_last(self, course: Course) -> bool:
+        """Whether the coming iteration will probably end the run."""
+        if self._niter is None:
+            return course.due
+        # A checkpoint may be taken further, and must then round as an unbroken run does.
+        return course.iterations + 1 == self._niter and self._checkpoint is None
+
+    def _image(self, light: Illumination, now: Progress) -> NDArray:
+        return (light.scales * now.state.x).astype(self._data.dtype).reshape(self._dims)
+
+    def _figures(self, course: Course) -> dict[str, str]:
+        figures = {"residual": f"{course.residuals[-1] / (self._data_norm or 1.0):.1%}"}
+        return figures | {"held out": f"{each:.1%}" for each in course.held_out[-1:]}
+
+    def _open(self) -> Arrays | None:
+        if self._checkpoint is None:
+            return None
+        terms = self._regularizers
+        marks = {
+            "d": lambda: of_all([of_numbers(self._data.itemsize), of_array(self._data)]),
+            "x0": lambda: of_array(self._x0),
+            "sigma": lambda: of_numbers(self._sigma or 0.0),
+            "seed": lambda: of_array(np.random.PCG64(self._seed).random_raw(4) / 2**64),
+            "components": lambda: of_numbers(self._layout.components),
+            "Regs": lambda: of_all(of_operator("Regs", term.operator) for term in terms),
+            "epsRs": lambda: of_numbers(*(term.weight for term in terms)),
+            "dataregs": lambda: of_all(of_array(term.target) for term in terms),
+            "F": lambda: of_all([self._sets.mark(), of_operator("F", self._F)]),
+        }
+        names = ("x", *_LIGHT, *(f"course_{each.name}" for each in fields(Course)))
+        return self._checkpoint.open(marks, names)
+
+    def _save(self, light: Illumination, stepper: Stepper, now: Progress) -> None:
+        if self._checkpoint is None:
+            return
+        course, state = now
+        more: dict[str, Any] = {f"course_{name}": each for name, each in asdict(course).items()}
+        more |= zip(_LIGHT, (light.relative, light.scales, *light.probes), strict=True)
+        if state.residuals:
+            pcgls_restart.commit(self._checkpoint, stepper.recursion(course), state, **more)
+        else:
+            self._checkpoint.commit(more | {"x": state.x}, range(0), {})
+
+    def _restored(self, stepper: Stepper, saved: Arrays) -> Progress:
+        assert self._checkpoint is not None
+        values = {each.name: saved[f"course_{each.name}"].tolist() for each in fields(Course)}
+        values = {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
+        course = Course(**values | {"stage": Stage(values["stage"])})
+        if "cost" not in saved:
+            return Progress(course, State(saved["x"], (), course.residuals, 0.0))
+        state = pcgls_restart.restore(self._checkpoint, stepper.recursion(course), saved)
+        return Progress(course, state)
+
+
+def _arrangement(F: LinearOperator, components: int | None) -> tuple[tuple[int, ...], Layout]:
+    """The shape of the result, and a layout of it with a grid of at most three axes."""
+    layout = layout_of(F, components)
+    dims = layout.dims
+    unknown = components is None and layout.components == 1 and layout.spacing is None
+    if unknown and len(dims) > 1 and 1 < dims[0] <= _MOST_COMPONENTS:
+        layout = layout_of(F, dims[0])
+    if len(layout.grid) > 3:
+        grid = (math.prod(layout.grid[:-2]), *layout.grid[-2:])
+        layout = Layout(dims[: layout.components > 1] + grid, layout.components, None)
+    return dims, layout
