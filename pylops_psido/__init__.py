@@ -33,8 +33,10 @@ from .inversion import (
     Joint,
     JointHessian,
     Migration,
+    ShotImage,
     edge_preserving_inversion,
     generalized_inversion,
+    image_shots,
     impedance,
     impedance_inversion,
     joint_inversion,
@@ -42,6 +44,7 @@ from .inversion import (
     reflectivity,
 )
 from .modelling import AcousticBorn, ElasticBorn, RayBorn, simulate, source_operator
+from .processing import ArrivalMute, EndTaper, StationTaper, TraceWeights, usable_band
 from .psido import PsiDO
 from .regularization import Covariance
 from .solvers import (
@@ -64,10 +67,12 @@ __all__ = [
     "AcousticBorn",
     "Adjugate",
     "ApproximateInverse",
+    "ArrivalMute",
     "BandPass",
     "Blocky",
     "Covariance",
     "ElasticBorn",
+    "EndTaper",
     "Estimate",
     "Gain",
     "Grid",
@@ -82,8 +87,11 @@ __all__ = [
     "RayBorn",
     "Recording",
     "Reweighted",
+    "ShotImage",
     "Solution",
+    "StationTaper",
     "Survey",
+    "TraceWeights",
     "TradeOff",
     "cramer_inverse",
     "datasets",
@@ -92,6 +100,7 @@ __all__ = [
     "estimate_noise",
     "fit_symbol",
     "generalized_inversion",
+    "image_shots",
     "impedance",
     "impedance_inversion",
     "irls",
@@ -109,5 +118,6 @@ __all__ = [
     "simulate",
     "source_operator",
     "tradeoff",
+    "usable_band",
     "write_segy",
 ]

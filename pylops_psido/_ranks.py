@@ -22,7 +22,7 @@ class Ranks:
     """
 
     def __init__(self, comm: Any = None) -> None:
-        self._comm = comm
+        self.comm = comm
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
 
@@ -33,11 +33,11 @@ class Ranks:
 
     def gather(self, value: T) -> list[T]:
         """Every rank's `value`, which should be small."""
-        return [value] if self.size == 1 else self._comm.allgather(value)
+        return [value] if self.size == 1 else self.comm.allgather(value)
 
     def told(self, value: T, root: int = 0) -> T:
         """The `value` of the rank `root`, which should be small."""
-        return value if self.size == 1 else self._comm.bcast(value, root)
+        return value if self.size == 1 else self.comm.bcast(value, root)
 
     def sum(self, value: float) -> float:
         """The sum of a number over the ranks, the same to the last bit on each."""
@@ -49,7 +49,7 @@ class Ranks:
         shape, dtype = self.told((mine.shape, mine.dtype), root)
         result = mine if self.rank == root else np.empty(shape, dtype)
         for message in self._messages(result):
-            self._comm.Bcast(message, root)
+            self.comm.Bcast(message, root)
         return result
 
     def total(self, array: NDArray) -> NDArray:
@@ -60,7 +60,7 @@ class Ranks:
         result = np.empty_like(mine)
         # Allreduce is free to round differently on each rank.
         for part, summed in zip(self._messages(mine), self._messages(result), strict=True):
-            self._comm.Reduce(part, summed)
+            self.comm.Reduce(part, summed)
         return self.shared(result)
 
     @contextmanager

@@ -7,12 +7,13 @@ from pathlib import Path
 import lasio
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.io import loadmat
 from scipy.ndimage import gaussian_filter
 
 from ._checks import integer, positive
-from .acquisition import Medium, Recording, read_segy
+from .acquisition import Medium, Recording, Survey, read_segy
 
-__all__ = ["Section", "f3", "faulted", "marmousi2", "viking"]
+__all__ = ["Section", "f3", "faulted", "marmousi2", "ultrasound", "viking"]
 
 _FOLDER_VARIABLE = "PYLOPS_PSIDO_DATA"
 _SERVER = "https://raw.githubusercontent.com"
@@ -45,6 +46,10 @@ _FILES = {
     "marmousi2/marmousi_II_marine.rho": (
         _MARMOUSI,
         "70af8aa26566d032437fdd575c4ab7689ce3e92a5432041d00023105ecec18be",
+    ),
+    "ultrasound/contact_notch_aluminium.mat": (
+        "ndtatbristol/arim/0cee9de26ae995ca80e00bc67801ffb3b1188e44/examples/example-datasets",
+        "c58d25ccaf3081348c392d98a45a5e28809c80c900782a9b60f62d1a7ef2c76f",
     ),
     "viking/viking_small.segy": (
         "equinor/segyio/ce7bf86e4bee75f3296a5a756fa123e981a04fea/python/tutorials",
@@ -164,6 +169,42 @@ def viking(spacing: float = 12.5, depth: float = 2500.0) -> tuple[Recording, Med
     x, z = (np.arange(0, end + spacing, spacing) for end in (shots.sources[0].max(), depth))
     vp = np.interp(z, 6.25 * np.arange(profile.size), profile)
     return shots, Medium(np.tile(vp, (x.size, 1)), spacing)
+
+
+def ultrasound(spacing: float = 1.5e-4) -> tuple[Medium, Survey, NDArray]:
+    """A measured scan of an aluminium block with a notch, by a 5 MHz array of 64 elements.
+
+    The back wall is 40 mm deep, and the notch lies within x = 4 to 9 mm and z = 17.5 to 22.5 mm.
+    The file is found like those of `marmousi2`, in the sub-folder ``ultrasound``.
+
+    Parameters
+    ----------
+    spacing : float, optional
+        Cell size of the background, in m.
+
+    Returns
+    -------
+    Medium
+        Aluminium, with `vs`: 30 mm wide around the array's centre, and 45 mm deep.
+    Survey
+        Each element fires into all 64, for 750 samples at 40 ns. The wavelet is not known.
+    numpy.ndarray
+        The data. Each pair of elements was measured once, and stands here for both directions.
+
+    Notes
+    -----
+    The scan is by the authors of arim, University of Bristol, under the MIT licence.
+    """
+    spacing = positive("spacing", spacing)
+    file = _fetch("ultrasound/contact_notch_aluminium.mat")
+    scan = loadmat(file, simplify_cells=True)["exp_data"]
+    x, times = scan["array"]["el_xc"], scan["time"]
+    elements = np.stack([x, np.zeros(x.size)])
+    survey = Survey(elements, elements, dt=times[1] - times[0], nt=times.size)
+    data, tx, rx = np.empty(survey.shape, np.float32), scan["tx"] - 1, scan["rx"] - 1
+    data[tx, rx] = data[rx, tx] = scan["time_data"].T
+    vp = np.full([round(extent / spacing) + 1 for extent in (0.03, 0.045)], 6320.0)
+    return Medium(vp, spacing, origin=(-0.015, 0.0), rho=2700.0, vs=3130.0), survey, data
 
 
 def faulted(

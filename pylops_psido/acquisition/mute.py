@@ -91,7 +91,7 @@ class Mute(Weights):
         super().__init__(np.empty(survey.shape, np.float32), name="Mute")
         first = 0
         for gather in survey.gathers(self.weights):
-            gather[:] = self._ramp(survey.t - onsets.flat[first : first + len(gather)][:, None])
+            gather[:] = ramp(survey.t - onsets.flat[first : first + len(gather)][:, None], self.taper)
             first += len(gather)
         if len(survey) and self.weights.max() < 0.5:
             warn(
@@ -99,10 +99,12 @@ class Mute(Weights):
                 + units
             )
 
-    def _ramp(self, lag: NDArray) -> NDArray:
-        if self.taper == 0:
-            return lag >= 0
-        return np.sin(np.pi / 2 * np.clip(lag / self.taper, 0, 1)) ** 2
+
+def ramp(lag: NDArray, length: float) -> NDArray:
+    """A cosine that is 0 up to a `lag` of zero, and 1 from `length` on."""
+    if length == 0:
+        return (lag >= 0).astype(float)
+    return np.sin(np.pi / 2 * np.clip(lag / length, 0, 1)) ** 2
 
 
 def _per_trace(survey: Survey, times: Any) -> NDArray:

@@ -3,6 +3,7 @@
 from .continuation import Blocky
 from .edge_preserving import edge_preserving_inversion
 from .generalized import Estimate, generalized_inversion
+from .imaging import ShotImage, image_shots
 from .joint import Joint, joint_inversion
 from .joint_hessian import JointHessian
 from .migration import Migration, least_squares_migration
@@ -16,8 +17,10 @@ __all__ = [
     "Joint",
     "JointHessian",
     "Migration",
+    "ShotImage",
     "edge_preserving_inversion",
     "generalized_inversion",
+    "image_shots",
     "impedance",
     "impedance_inversion",
     "joint_inversion",

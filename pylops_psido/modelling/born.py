@@ -42,6 +42,11 @@ class Born(ShotOperator):
         """Cell size of the model along each axis, in m."""
         return self.medium.spacing
 
+    @property
+    @abstractmethod
+    def _highest_frequency(self) -> float:
+        """In Hz: what the grid carries."""
+
     def __getitem__(self, shots: int | slice | Sequence[int] | NDArray) -> Self:
         """The operator of some of the shots: a view, which shares this one's memory budget."""
         view = self._resurveyed(self.survey[shots])

@@ -55,10 +55,7 @@ def check_elastic(
     kinds = Kinds.named(source, receiver, survey)
     if free_surface and len(survey):
         _check_submerged(medium, survey, kinds)
-    slowest = medium.vp.min()
-    if converted and (solid := medium.vs[ratio > _MUD]).size:
-        slowest = min(slowest, np.quantile(solid, _SKIRT))
-    _check_sampling(medium, survey, order, slowest)
+    _check_sampling(medium, survey, order, slowest_elastic_wave(medium, converted))
     return kinds
 
 
@@ -131,13 +128,26 @@ def _check_submerged(medium: Medium, survey: Survey, kinds: Kinds) -> None:
             )
 
 
-def _check_sampling(medium: Medium, survey: Survey, order: int, velocity: float) -> None:
-    frequency, wavelength = _shortest_wave(medium, survey, velocity)
-    cells = wavelength / max(medium.spacing)
+def cells_per_wavelength(order: int) -> float:
+    """What a stencil of this order needs, if waves are not to disperse."""
     phase = brentq(
         lambda kh: 1 - np.sqrt(squared_wavenumber(order, kh)) / kh - _PHASE_ERROR, 0.01, np.pi
     )
-    needed = 2 * np.pi / phase
+    return float(2 * np.pi / phase)
+
+
+def slowest_elastic_wave(medium: Medium, converted: bool) -> float:
+    """The velocity that the grid has to follow."""
+    slowest = medium.vp.min()
+    if converted and medium.vs is not None and (solid := medium.vs[medium.vs > _MUD * medium.vp]).size:
+        slowest = min(slowest, np.quantile(solid, _SKIRT))
+    return float(slowest)
+
+
+def _check_sampling(medium: Medium, survey: Survey, order: int, velocity: float) -> None:
+    frequency, wavelength = _shortest_wave(medium, survey, velocity)
+    cells = wavelength / max(medium.spacing)
+    needed = cells_per_wavelength(order)
     if cells < needed:
         warn(
             f"the grid has {cells:.1f} cells per wavelength at {frequency:.3g} Hz and "

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from numpy.typing import DTypeLike
 
 from ..acquisition import Medium, Survey
-from .compatibility import check_elastic
+from .compatibility import check_elastic, slowest_elastic_wave
 from .elastic import Elastic
 from .parameters import check_elastic_parameters
 from .wave_born import WaveBorn
@@ -101,6 +101,10 @@ class ElasticBorn(WaveBorn):
             workers=workers,
             dtype=dtype,
         )
+
+    @property
+    def _slowest_wave(self) -> float:
+        return slowest_elastic_wave(self.medium, self.scattering == "full")
 
     def _check(self, medium: Medium, survey: Survey) -> None:
         options = self.source, self.receiver, self.scattering == "full"

@@ -14,6 +14,7 @@ from .._core.shots import Respond
 from ..acquisition import Medium, Survey
 from .aperture import check_aperture, windows
 from .born import Born
+from .compatibility import cells_per_wavelength
 from .physics import Physics
 from .plan import MemoryUsage
 from .shot import Shot
@@ -56,6 +57,15 @@ class WaveBorn(Born):
             application, and with ``kept`` only in the first.
         """
         return self._loop.memory_usage()
+
+    @property
+    def _highest_frequency(self) -> float:
+        cell = max(self.spacing)
+        return self._slowest_wave / (cell * cells_per_wavelength(self.space_order))
+
+    @property
+    def _slowest_wave(self) -> float:
+        return float(self.medium.vp.min())
 
     @abstractmethod
     def _check(self, medium: Medium, survey: Survey) -> None:

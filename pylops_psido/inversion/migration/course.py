@@ -15,7 +15,7 @@ from .fit import Fit
 
 # The damping's square where a typical cell is lit, over the mean eigenvalue there. On full-wave
 # data the best value varies by a factor of three with the model, and the image by 2% with it.
-STRENGTH = 0.035
+STRENGTH = 0.03
 # No more damping than this, whatever the data.
 _STRONGEST = 3.0
 # A change of the damping by less than this factor is not worth a new start of the directions.
@@ -24,10 +24,13 @@ _SAME_DAMPING = 2.0
 _JUDGED = 2
 # A damped image settles in so many iterations, or in fewer if the probes cost more of this budget.
 _ITERATIONS, _FEWEST, _BUDGET = 5, 3, 7
+# A pass through fewer batches than this is followed by iterations.
+_ENOUGH_BATCHES = 6
 # The damped objective has settled, or is flat, once an iteration lowers it by less than this share.
 _SETTLED, _FLAT = 0.1, 0.002
-# The data are taken for the operator's own if this share of the residual's energy is within reach.
-_WITHIN_REACH = 0.6
+# The data are taken for the operator's own if this share of the residual's energy is within reach:
+# what the damping holds back, and what two more iterations like the last would remove.
+_WITHIN_REACH = 0.47
 # Born modelling leaves about the first share of the data from the full wave equation, or more. It
 # never leaves as little as the second.
 _BORN_ERROR, _EXACT = 0.12, 0.04
@@ -72,6 +75,12 @@ class Course:
     def iterations(self) -> int:
         """A whole pass in batches is one."""
         return len(self.residuals) - 1
+
+    @property
+    def first_image(self) -> bool:
+        """Whether the last step has just made one that is worth judging."""
+        batched = len(self.held_out) > _JUDGED
+        return self.iterations == (1 if batched else _JUDGED)
 
     @property
     def due(self) -> bool:
@@ -124,18 +133,20 @@ class Course:
             return self.entering(self.stage)
         if not was_due and gain > _FLAT:
             return self
-        if self.stage is Stage.DAMPED and self.within_reach(held_back, self.unexplained[-3:]):
+        if self.stage is Stage.DAMPED and held_back + 2 * _fall(*self.unexplained[-2:]) > _WITHIN_REACH:
             return self.entering(Stage.FREE)
         return replace(self, settled=gain < _SETTLED)
 
     def after_batches(self, held_back: float) -> "Course":
-        """After the pass, which is enough unless it was still gaining, or damped too little."""
+        """After the pass, which is enough unless it was short, still gaining, or damped too little."""
         half = len(self.held_out) // 2
         later = self.held_out[half - 1 : half + 1], self.held_out[-2:]
-        if self.within_reach(held_back, tuple(map(statistics.fmean, later))):
+        if held_back + _fall(*map(statistics.fmean, later)) > _WITHIN_REACH:
             return self.entering(Stage.FREE)
         if self.called_for > _SAME_DAMPING * self.strength:
             return self.entering(Stage.DAMPED)
+        if len(self.held_out) + 1 < _ENOUGH_BATCHES:
+            return replace(self.entering(Stage.DAMPED), stage=Stage.SETTLE)
         return replace(self, stage=Stage.DAMPED, steps=0, settled=True)
 
     def after_free(self) -> "Course":
@@ -146,8 +157,7 @@ class Course:
             return self
         return self.entering(Stage.SETTLE)
 
-    @staticmethod
-    def within_reach(held_back: float, latest: tuple[float, ...]) -> bool:
-        """Whether more iterations and less damping would remove most of the residual."""
-        falling = 1 - (latest[-1] / (latest[0] or 1.0)) ** 2
-        return held_back + falling > _WITHIN_REACH
+
+def _fall(before: float, after: float) -> float:
+    """The share of its energy that a residual has lost."""
+    return 1 - (after / (before or 1.0)) ** 2

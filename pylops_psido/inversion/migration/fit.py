@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._linalg import dot, norm
+from ..._linalg import dot
 from ..._ranks import Ranks
 
 # Where the prediction is below this share of its root mean square, the operator is taken to be
@@ -27,13 +27,12 @@ class Fit(NamedTuple):
     def of(cls, data: NDArray, residual: NDArray, ranks: Ranks) -> "Fit":
         """From this rank's values."""
         predicted = data - residual
-        level = math.sqrt(ranks.sum(norm(predicted) ** 2) / ranks.sum(data.size))
-        seen = np.abs(predicted) >= _BLIND * level
-        sums = [dot(each, each) for each in (data[seen], residual[seen], predicted)]
-        return cls(*ranks.total(np.array([*sums, np.count_nonzero(data[seen])])).tolist())
-
-    def __add__(self, other: "Fit") -> "Fit":  # type: ignore[override]
-        return Fit(*(a + b for a, b in zip(self, other, strict=True)))
+        energy = dot(predicted, predicted)
+        level = math.sqrt(ranks.sum(energy) / ranks.sum(data.size))
+        seen = np.abs(predicted, out=predicted) >= _BLIND * level
+        sums = [dot(np.multiply(each, seen, out=predicted), each) for each in (data, residual)]
+        count = np.count_nonzero(np.logical_and(seen, data, out=seen))
+        return cls(*ranks.total(np.array([*sums, energy, count])).tolist())
 
     def unexplained(self, sigma: float | None = None) -> float:
         """The residual's norm over the data's, each less that of white noise of this deviation."""

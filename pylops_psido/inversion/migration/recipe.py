@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator
 
+from ..._share import own_operator
 from ..._storage import PathLike
 from .result import Migration
 from .solver import Migrator
@@ -27,9 +28,10 @@ def least_squares_migration(
     callback: Callable[[NDArray], object] | None = None,
     checkpoint: PathLike | None = None,
 ) -> Migration:
+    own, ranks = own_operator("F", F)
     migrator = Migrator(
-        F,
-        d,
+        own,
+        d, ranks,
         niter=niter,
         sigma=sigma,
         x0=x0,

@@ -13,7 +13,8 @@ from ..._checks import integer, non_negative, optional_positive
 from ..._layout import Layout, layout_of
 from ..._linalg import dot
 from ..._progress import progress_bar, report_interrupt
-from ..._share import common_model, own_data, own_operator
+from ..._ranks import Ranks
+from ..._share import common_model, own_data
 from ..._storage import PathLike
 from ...hessian.probing import Products
 from ...solvers import pcgls_restart
@@ -43,6 +44,7 @@ class Migrator:
         self,
         F: LinearOperator,
         d: ArrayLike,
+        ranks: Ranks,
         *,
         niter: int | None = None,
         sigma: float | None = None,
@@ -55,7 +57,7 @@ class Migrator:
         seed: int = 0,
         checkpoint: PathLike | None = None,
     ) -> None:
-        self._F, self.ranks = own_operator("F", F)
+        self._F, self.ranks = F, ranks
         self._data = data = own_data(d, self._F, self.ranks)
         self._niter = None if niter is None else integer("niter", niter, least=0)
         self._sigma, self._rtol = optional_positive("sigma", sigma), non_negative("rtol", rtol)
@@ -70,13 +72,21 @@ class Migrator:
         #: The share of the data within the operator's sight that the image leaves unexplained.
         self.unexplained = 1.0
 
-    def run(self, show: bool, callback: Callable[[NDArray], object] | None) -> Migration:
-        """Probe, or read the checkpoint, and iterate until a rule says to stop."""
+    def run(
+        self,
+        show: bool,
+        callback: Callable[[NDArray], object] | None = None,
+        enough: Callable[[float], bool] = lambda _: False,
+    ) -> Migration:
+        """Probe, or read the checkpoint, and iterate until a rule says to stop.
+
+        Given the unexplained share of the data, `enough` can end the run at its first rough image.
+        """
         show = show and self.ranks.leads
         light, stepper, now = self._begin(show)
         with progress_bar("Migrating", self._niter, show, done=now.course.iterations) as bar:
             try:
-                while not (stop := self._reason_to_stop(now)):
+                while not (stop := self._reason_to_stop(now, enough)):
                     before = now.course
                     now = stepper.step(stepper.resumed(now), self._is_last(before))
                     self._save(light, stepper, now)
@@ -117,8 +127,10 @@ class Migrator:
         self._save(light, stepper, now)
         return light, stepper, now
 
-    def _reason_to_stop(self, now: Progress) -> Stop | None:
+    def _reason_to_stop(self, now: Progress, enough: Callable[[float], bool]) -> Stop | None:
         course = now.course
+        if course.first_image and enough(course.unexplained[-1]):
+            return "callback"
         if now.state.stationary or not (self._data_norm or self._x0.any()):
             return "tol"
         if self._niter is None and course.stage > Stage.JUDGED and course.iterations:

@@ -13,6 +13,7 @@ from pylops import LinearOperator
 from ..._linalg import dot, norm
 from ..._ranks import Ranks
 from ..._weights import Weights
+from ...psido import PsiDO
 from ...solvers.conjugate import Recursion, State
 from ...solvers.objective import Term
 from ...solvers.refit import Refitting
@@ -59,7 +60,7 @@ class Stepper:
     def start(self, x: NDArray, probing: float) -> Progress:
         """From the scaled model `x`. One that is not zero may have seen any shot, and be good."""
         stage = Stage.DAMPED if x.any() else Stage.BATCHES if self._sets.dense else self._first
-        residual = self._all.residual(x)
+        residual = self._all.residual(x) if x.any() else self._all.target
         course = Course(stage, (self._norm(residual),), probing=probing)
         state = State(x, (), course.residuals, 0.0)
         if stage is Stage.BATCHES:
@@ -97,10 +98,9 @@ class Stepper:
     def recursion(self, course: Course, data: Term | None = None) -> Recursion:
         """That of `pcgls` for this stage's objective, or for other `data`."""
         data = data or (self._training if course.stage is Stage.JUDGED else self._all)
-        kind = Refitting if course.stage is Stage.FREE else Recursion
         damping = course.strength, course.constant
         terms = [data, *self._penalties(*damping)]
-        return kind(terms, self._preconditioner(*damping), 0.0, self._ranks)
+        return Refitting(terms, self._preconditioner(*damping), 0.0, self._ranks)
 
     @property
     def _first(self) -> Stage:
@@ -177,7 +177,7 @@ class Stepper:
         damping = Term(Weights(self._light.weights(strength, constant)), 1.0, zeros)
         return [damping, *self._regularizers]
 
-    def _fit_preconditioner(self, strength: float, constant: float) -> LinearOperator:
+    def _fit_preconditioner(self, strength: float, constant: float) -> PsiDO:
         penalties = self._penalties(strength, constant)
         return self._light.preconditioner(penalties, self._all.target.dtype)
 

@@ -91,6 +91,10 @@ class RayBorn(Born):
     def stations(self) -> NDArray:
         return self._geometry[0]
 
+    @property
+    def _highest_frequency(self) -> float:
+        return float(self.medium.vp.min() / (2 * max(self.spacing)))
+
     def direct_inverse(self, floor: float = 0.05) -> LinearOperator:
         """A weighted adjoint that gives about true amplitudes in one pass.
 

@@ -92,10 +92,7 @@ def _path_means(medium: Medium, index: NDArray) -> tuple[NDArray, NDArray]:
     """
     if not np.ptp(medium.vp):
         return 1 / medium.vp, medium.vp
-    # The solver wants the station on a node, so move the grid.
-    fraction = index % 1
-    vp = np.ascontiguousarray(_shifted(np.pad(medium.vp, 1, mode="edge"), fraction))
-    node = tuple(int(i) + 1 for i in index)
+    vp, node, fraction = _on_node(medium, index)
     slowness = eikonalfm.factored_fast_marching(vp, node, medium.spacing, 2)
     # By Fermat's principle, a slowness raised by εv delays the arrival by ε ∫ v ds.
     nudge = _NUDGE / vp.max() ** 2
@@ -103,6 +100,21 @@ def _path_means(medium: Medium, index: NDArray) -> tuple[NDArray, NDArray]:
     # Where two arrivals cross, the difference is rough. The mean of v² has bounds.
     speed = np.clip((later - slowness) / nudge, vp.min() ** 2 * slowness, vp.max() ** 2 * slowness)
     return _shifted(slowness, 1 - fraction), _shifted(speed, 1 - fraction)
+
+
+def mean_slowness(medium: Medium, index: NDArray) -> NDArray:
+    """The first of `_path_means` alone, for a station at this fractional cell."""
+    if not np.ptp(medium.vp):
+        return 1 / medium.vp
+    vp, node, fraction = _on_node(medium, index)
+    return _shifted(eikonalfm.factored_fast_marching(vp, node, medium.spacing, 2), 1 - fraction)
+
+
+def _on_node(medium: Medium, index: NDArray) -> tuple[NDArray, tuple[int, ...], NDArray]:
+    """The velocity on a grid that is moved to have a node at the station, that node, the shift."""
+    fraction = index % 1
+    vp = np.ascontiguousarray(_shifted(np.pad(medium.vp, 1, mode="edge"), fraction))
+    return vp, tuple(int(i) + 1 for i in index), fraction
 
 
 def _shifted(field: NDArray, fractions: NDArray) -> NDArray:

@@ -1,0 +1,180 @@
+"""The band, the mute, the tapers and the weights of one set of gathers."""
+
+import math
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pylops import LinearOperator
+
+from ..._checks import broadcast, per_axis
+from ..._core.expressions import factors
+from ..._ranks import Ranks
+from ..._weights import Weights, diagonal_of
+from ...acquisition import BandPass, Medium, Survey
+from ...acquisition.spectrum import top_frequency
+from ...modelling.rays.arrivals import arrivals
+from ...processing import EndTaper, TraceWeights
+from ...processing.arrival_mute import mute_weights
+from ...processing.band import DataSpectrum
+from ...processing.noise_weights import noise_weights
+from ...processing.pulses import Pulse
+
+#: None leaves the choice to us, and False skips the step.
+Override: TypeAlias = LinearOperator | ArrayLike | Literal[False] | None
+
+# Until the wavelet is known, the mute waits so many periods for it.
+_UNKNOWN_DELAY = 2.5
+# The end of the record fades out over so many periods, and at most this share of it.
+_FADE, _MOST_FADE = 1.5, 0.2
+# Where the grid limits the band, that is flat to the first share of the limit and ends at the second.
+_FLAT, _STOP = 0.8, 1.15
+# The grid limits it if over this share of the energy lies above the limit.
+_ENERGY_TAIL = 0.003
+# The filter's ringing is kept for so many periods of the band's lower end.
+_RINGING = 1.5
+
+
+class Conditioning:
+    """Chooses what the user has not. The window is the mute times the end taper."""
+
+    def __init__(
+        self,
+        medium: Medium,
+        survey: Survey,
+        data: NDArray,
+        highest: float,
+        ranks: Ranks,
+        band: ArrayLike | None,
+        mute: Override,
+        end_taper: Override,
+        weights: Override,
+    ) -> None:
+        """`highest` is the frequency that the grid carries."""
+        self.survey, self.data, self._ranks = survey, data, ranks
+        with ranks.together():
+            self._mute, self._fade, given = (
+                factors_of(*each, survey.shape)
+                for each in (("mute", mute), ("end_taper", end_taper), ("weights", weights))
+            )
+            self.arrivals = arrivals(medium, survey)
+        if survey.wavelet is None:
+            period = DataSpectrum(survey, data, ranks).period
+            self.follow(Pulse(period, 0.0, _UNKNOWN_DELAY * period))
+        else:
+            wavelets = np.concatenate(ranks.gather(survey.wavelets))
+            self.follow(Pulse.of(wavelets, survey.wavcenter, survey.dt))
+        self.spectrum = DataSpectrum(survey, self.window * data, ranks)
+        self.band, self._ramps, self.grid_limited = self._choose_band(band, highest)
+        with ranks.together():
+            self._filter = self._band_pass(survey)
+        #: The dominant one, in the band.
+        self.period = self.spectrum.period_in(*self.band)
+
+        self.edits: TraceWeights | None = None
+        self.strengths = np.ones(len(survey))
+        if given is None:
+            window = self._filter @ Weights(self.window)
+            self.edits = TraceWeights(survey, data, window, comm=ranks.comm)
+            given, self.strengths = self.edits.weights, self.edits.strengths
+        self.weights: NDArray = given
+        self.may_reweight, self.reweighted = self.edits is not None, False
+
+    def follow(self, pulse: Pulse) -> None:
+        """Set the window for a wavelet."""
+        survey, self.pulse = self.survey, pulse
+        self.fade = min(_FADE * pulse.period, _MOST_FADE * survey.nt * survey.dt)
+        mute, fade = self._mute, self._fade
+        if mute is None:
+            mute = mute_weights(survey, self.arrivals, pulse.end, pulse.period)
+        self.window: NDArray = mute * (EndTaper(survey, self.fade).weights if fade is None else fade)
+
+    def reweight(self, residual: NDArray) -> None:
+        """Weigh down, once, the parts of the data in which the `residual` is loud."""
+        applied, period = self.window * self.weights, self.period
+        self.weights = self.weights * noise_weights(self.survey, residual, applied, period, self._ranks)
+        self.may_reweight, self.reweighted = False, True
+
+    def evened(self, values: NDArray) -> NDArray:
+        """Data over their shots' strengths."""
+        result = np.array(values)
+        for gather, strength in zip(self.survey.gathers(result), self.strengths, strict=True):
+            gather /= strength
+        return result
+
+    def unmuted(self) -> NDArray:
+        """The data of even shots, in the band and with their first arrivals."""
+        return self._filter.matvec(self.evened(self.data * (self.weights > 0)).ravel())
+
+    def problem(self) -> tuple[NDArray, NDArray]:
+        """The factors for the operator's data, and the recorded data to go with them.
+
+        Half of the window and the weights comes before the filter, which would otherwise spread
+        the direct wave and the spikes. The other half comes after it, and removes the ringing.
+        """
+        root = np.sqrt(self.window * self.weights).astype(self.data.dtype)
+        data = root * self._filter.matvec((root * self.data).ravel()).reshape(root.shape)
+        return self.evened(root**2), self.evened(data)
+
+    def in_band(self, wavelets: NDArray, centre: int) -> tuple[NDArray, int]:
+        """Wavelets through the filter, and their new centre."""
+        dt = self.survey.dt
+        margin = math.ceil(_RINGING / (max(self.band[0], self.band[1] / 20) * dt))
+        padded = np.pad(wavelets, ((0, 0), (margin, margin)))
+        nt, count = padded.shape[1], len(padded)
+        trace = Survey(np.zeros((2, 1)), np.zeros((2, 1)), dt, nt)
+        band_pass = self._band_pass(trace)
+        filtered = np.reshape([band_pass.matvec(each) for each in padded], (count, nt))
+        ends = EndTaper(trace, margin * dt / 2).weights.ravel()
+        return filtered * ends * ends[::-1], centre + margin
+
+    def _band_pass(self, survey: Survey) -> BandPass:
+        return BandPass(survey, *self.band, self._ramps)
+
+    def _choose_band(self, band: Any, highest: float) -> tuple[tuple[float, float], Any, bool]:
+        nyquist = 0.5 / self.survey.dt
+        if band is not None:
+            if np.shape(band) != (2,):
+                raise ValueError(f"`band` must be (low, high) in Hz, got {band!r}")
+            low, high = per_axis("band", [band[0] or 0.0, band[1] or nyquist], 2)
+            return (low, high), None, False
+        spectrum = self.spectrum
+        low, high = spectrum.band
+        high = min(high, _FLAT * nyquist)
+        beyond = spectrum.power[spectrum.frequencies > highest].sum() / spectrum.power.sum()
+        if beyond < _ENERGY_TAIL and self._wavelet_fits(highest):
+            return (min(low, high / 2), high), None, False
+        if 2 * low > highest:
+            raise ValueError(
+                f"the data's band is {low:.3g} to {high:.3g} Hz, but the grid carries only up to "
+                f"{highest:.3g} Hz; refine the medium's `spacing`, and check the units of that and of `dt`"
+            )
+        high = min(high, _FLAT * highest)
+        return (low, high), (low / 2, 0.999 * (min(_STOP * highest, nyquist) - high)), True
+
+    def _wavelet_fits(self, highest: float) -> bool:
+        survey = self.survey
+        fits = survey.wavelet is None or top_frequency(survey.wavelet, survey.dt, 0.01) < highest
+        return all(self._ranks.gather(fits))
+
+
+def factors_of(name: str, value: Override, shape: tuple[int, ...]) -> NDArray | None:
+    """The factor for each value that an override stands for; None if there is no override."""
+    if value is None or value is True:
+        return None
+    if value is False:
+        return np.ones(shape, np.float32)
+    if isinstance(value, LinearOperator):
+        scale, parts = factors(value)
+        if (diagonal := diagonal_of(parts, math.prod(shape), np.dtype(np.float32))) is None:
+            raise ValueError(
+                f"`{name}` must be a diagonal operator on the shape {shape}, or an array; for other "
+                "filters, build the operator yourself and call `least_squares_migration`"
+            )
+        value = scale * diagonal
+    elif not np.ndim(value):
+        raise TypeError(f"`{name}` must be an operator, an array or False, not one number")
+    result = broadcast(name, value, shape).astype(np.float32)
+    if result.min(initial=0) < 0:
+        raise ValueError(f"`{name}` must not be negative")
+    return result

@@ -1,0 +1,133 @@
+"""What the direct wave says of the wavelet: at best all of it, and often at least its delay."""
+
+import math
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+from scipy.special import hankel2
+
+from ..._core.shots import split
+from ..._ranks import Ranks
+from ...acquisition import Medium, Survey
+from ...acquisition.mute import ramp
+from ...acquisition.survey import trace_counts
+from ...modelling.parameters import density
+from ...modelling.rays.arrivals import Arrivals, at_stations
+from ...processing.pulses import envelope
+
+#: A wavelet is sought from the first to the second of so many periods after its traveltime.
+EARLIEST, LATEST = -3.0, 7.0
+# The waveform is taken from traces of about this traveltime, in periods: past the near field, and
+# before rays bend or reflections catch up. Of those, at least so many.
+_NEAREST, _FARTHEST, _TRACES = 1.5, 5.0, 8
+# A wavelet is kept for so many periods on either side of its peak, and fades out over one more.
+_REACH = 2.0
+# The delay is taken from beyond so many periods, where slower waves have fallen behind.
+_APART = 4.0
+# Traces that are aligned on a true arrival have at least this semblance.
+_COHERENT = 0.35
+
+
+class DirectWave:
+    """Traces, moved up by their traveltimes. The wavelet's sample `centre` is time zero."""
+
+    def __init__(
+        self, survey: Survey, data: NDArray, usable: NDArray, times: Arrivals, period: float
+    ) -> None:
+        """`usable` marks the traces that are sound."""
+        self._survey, self.period = survey, period
+        self.centre = math.ceil(-EARLIEST * period / survey.dt)
+        self.lags = survey.dt * np.arange(-self.centre, math.ceil(LATEST * period / survey.dt))
+        self._size = scipy.fft.next_fast_len(survey.nt + 2 * self.lags.size, real=True)
+        self._omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, survey.dt)
+        counts = trace_counts(survey.receivers)
+        recorded = (times.direct + _REACH * period < survey.t[-1]) & (times.first > survey.t0)
+        self._gathers = survey.gathers(data)
+        self._usable = split(usable.ravel() & recorded, counts)
+        self._first, self._direct = split(times.first, counts), split(times.direct, counts)
+
+    def waveforms(self, medium: Medium, free_surface: bool) -> tuple[NDArray, NDArray]:
+        """Each shot's wavelet in a fluid, and the share of its traces' energy that it explains."""
+        shots = len(self._survey)
+        wavelets, shares = np.zeros((shots, self.lags.size)), np.zeros(shots)
+        for shot, (usable, times) in enumerate(zip(self._usable, self._direct, strict=True)):
+            periods = times / self.period
+            off = np.maximum(np.maximum(_NEAREST - periods, periods - _FARTHEST), 0)
+            ranked = np.flatnonzero(usable)[np.argsort(off[usable], kind="stable")]
+            chosen = ranked[: max(_TRACES, np.count_nonzero(off[usable] == 0))]
+            if chosen.size < _TRACES // 2:
+                continue
+            traces = self._aligned(shot, chosen, times[chosen])
+            green = self._green(shot, chosen, medium, free_surface)
+            # Every trace counts alike, whatever its spreading.
+            scales = 1 / np.sqrt(np.mean(np.abs(green) ** 2, axis=1, keepdims=True) + 1e-300)
+            traces, green = scales * traces, scales * green
+            power = np.sum(np.abs(green) ** 2, axis=0)
+            spectra = self._spectra(traces)
+            wavelet = self._samples((spectra * green.conj()).sum(axis=0) / (power + 1e-4 * power.mean()))
+            reach = np.abs(self.lags - self.lags[envelope(wavelet).argmax()]) / self.period
+            window = ramp(_REACH + 1 - reach, 1.0)
+            wavelets[shot] = window * wavelet
+            left = window * (traces - self._samples(green * self._spectra(wavelets[shot])))
+            shares[shot] = 1 - np.sum(left**2) / (np.sum((window * traces) ** 2) or 1e-300)
+        return wavelets, shares * wavelets.any(axis=1)
+
+    def delay(self, pulse: NDArray, ranks: Ranks) -> float | None:
+        """The time of the first arrival's peak, if it shows, and has the zero-phase `pulse`.
+
+        It is measured on the front of the envelope, since later waves lengthen the tail.
+        """
+        sums = np.zeros((3, self.lags.size))
+        for shot, (usable, times) in enumerate(zip(self._usable, self._first, strict=True)):
+            if (chosen := np.flatnonzero(usable & (times > _APART * self.period))).size:
+                traces = self._aligned(shot, chosen, times[chosen])
+                traces /= np.linalg.norm(traces, axis=1, keepdims=True) + 1e-300
+                stack = traces.sum(axis=0)
+                # Shots may differ in delay and polarity, so only their envelopes are added.
+                sums += [envelope(stack) ** 2, stack**2, chosen.size * np.sum(traces**2, axis=0)]
+        level, coherent, whole = ranks.total(sums)
+        width = max(2, round(self.period / self._survey.dt))
+        top = int(level.argmax())
+        coherent, whole = (uniform_filter1d(each, width)[top] for each in (coherent, whole))
+        if not coherent > _COHERENT * whole:
+            return None
+        rise = envelope(pulse).argmax() - _front(envelope(pulse) ** 2)
+        return float(self.lags[0] + (_front(level) + rise) * self._survey.dt)
+
+    def _aligned(self, shot: int, chosen: NDArray, times: NDArray) -> NDArray:
+        spectra = scipy.fft.rfft(self._gathers[shot][chosen].astype(float), self._size)
+        return self._samples(spectra * np.exp(1j * np.outer(times - self._survey.t0, self._omega)))
+
+    def _green(self, shot: int, chosen: NDArray, medium: Medium, free_surface: bool) -> NDArray:
+        """The spectra of the response to a spike in a uniform fluid, moved up like the traces."""
+        source, receivers = self._survey.sources[:, [shot]], self._survey.receivers[shot][:, chosen]
+        times, mirrored = self._direct[shot][chosen, None], source.copy()
+        mirrored[-1] = 2 * medium.origin[-1] - source[-1]
+        distance, ghost = (np.linalg.norm(receivers - s, axis=0)[:, None] for s in (source, mirrored))
+
+        def wave(path: NDArray) -> NDArray:
+            phase = np.maximum(self._omega, self._omega[1] / 2) * times * path / distance
+            return -0.25j * hankel2(0, phase) if medium.ndim == 2 else np.exp(-1j * phase) / (4 * np.pi * path)
+
+        rho = at_stations(medium, density(medium), np.hstack([source, receivers]))
+        green = np.sqrt(rho[0] * rho[1:, None]) * (wave(distance) - free_surface * wave(ghost))
+        return green * np.exp(1j * self._omega * times)
+
+    def _spectra(self, samples: NDArray) -> NDArray:
+        return scipy.fft.rfft(samples, self._size) * np.exp(-1j * self._omega * self.lags[0])
+
+    def _samples(self, spectra: NDArray) -> NDArray:
+        moved = spectra * np.exp(1j * self._omega * self.lags[0])
+        return scipy.fft.irfft(moved, self._size)[..., : self.lags.size]
+
+
+def _front(power: NDArray) -> float:
+    """The fractional sample at which an envelope, given squared, rises through half its peak."""
+    level, top = np.sqrt(power / power.max()), int(power.argmax())
+    below = np.flatnonzero(level[:top] < 0.5)
+    if not below.size:
+        return 0.0
+    at = below[-1]
+    return float(at + (0.5 - level[at]) / (level[at + 1] - level[at]))

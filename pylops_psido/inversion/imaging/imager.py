@@ -1,0 +1,135 @@
+"""The operator of conditioned gathers, and its inversion."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pylops import LinearOperator
+
+from ..._checks import integer
+from ..._ranks import Ranks
+from ..._storage import PathLike
+from ..._weights import Weights
+from ...acquisition import Medium, Survey
+from ...modelling import ElasticBorn
+from ...modelling.born import Born
+from ...modelling.rays.arrivals import at_stations
+from ...modelling.wave_born import WaveBorn
+from ...processing import StationTaper
+from ..migration import Migration
+from ..migration.solver import Migrator
+from .conditioning import Conditioning, Override, factors_of
+from .wavelets import Wavelets
+
+# The model is faded out within so many wavelengths of a station.
+_CLEARANCE = 1.5
+
+
+class Attempt(NamedTuple):
+    """One inversion, with some wavelets and weights."""
+
+    survey: Survey
+    operator: LinearOperator
+    data: NDArray
+    result: Migration
+    #: With the taper applied.
+    x: NDArray
+    unexplained: float
+
+    @property
+    def rough(self) -> bool:
+        """Whether it was ended at its first image."""
+        return self.result.stop == "callback"
+
+
+class Imager:
+    """Builds one kind of Born operator for any wavelets, and inverts it."""
+
+    def __init__(
+        self,
+        medium: Medium,
+        survey: Survey,
+        operator: Callable[..., Born],
+        options: dict[str, Any],
+        ranks: Ranks,
+        niter: int | None,
+        seed: int,
+        show: bool,
+        checkpoint: PathLike | None,
+    ) -> None:
+        self._medium, self._survey, self._ranks = medium, survey, ranks
+        self._niter = None if niter is None else integer("niter", niter, least=0)
+        self._seed, self._show = integer("seed", seed, least=0), show
+        self._checkpoint = None if checkpoint is None else Path(checkpoint)
+        if isinstance(operator, LinearOperator) or not callable(operator):
+            raise TypeError(
+                "`operator` must be a class such as RayBorn, not an operator that is built "
+                "already; give that to `least_squares_migration`"
+            )
+        self._build = lambda survey: operator(medium, survey, **options)
+        # An operator without shots checks the options at no cost. Its spike suits no grid.
+        with warnings.catch_warnings(action="ignore"):
+            self._kind = self._build(survey[:0].with_wavelet([1.0], 0))
+        if not isinstance(self._kind, Born):
+            raise TypeError("`operator` must build one of this package's Born operators")
+        self.highest_frequency = self._kind._highest_frequency
+        self.free_surface = isinstance(self._kind, WaveBorn) and self._kind.free_surface
+        self.applications, self._attempts = 0.0, 0
+
+    def set_taper(self, override: Override, period: float) -> float | None:
+        """Choose the taper near the stations unless it is given, and return its distance."""
+        survey, medium, distance = self._survey, self._medium, None
+        if (taper := factors_of("station_taper", override, self._kind.dims)) is None:
+            own = np.unique(np.hstack([survey.sources, *survey.receivers]), axis=1)
+            stations = np.unique(np.hstack(self._ranks.gather(own)), axis=1)
+            distance = _CLEARANCE * period * np.median(at_stations(medium, medium.vp, stations))
+            everyone = Survey(stations[:, :1], stations, survey.dt, 1)
+            taper = StationTaper(medium, everyone, distance, self._kind.components).weights
+        self.taper: NDArray = taper
+        return distance
+
+    def in_fluid(self) -> bool:
+        """Whether the direct wave is that of an explosion in a fluid, recorded as pressure."""
+        kind, vs = self._kind, self._medium.vs
+        if not isinstance(kind, ElasticBorn) or vs is None:
+            return True
+        solid = at_stations(self._medium, vs, self._survey.sources).any()
+        usual = kind.source == "explosive" and set(np.atleast_1d(kind.receiver)) == {"pressure"}
+        return usual and not any(self._ranks.gather(bool(solid)))
+
+    def attempt(
+        self, c: Conditioning, wavelets: Wavelets, enough: Callable[[float], bool]
+    ) -> Attempt:
+        """Invert to the end, unless the unexplained share of the first image is `enough`."""
+        values, centre = c.in_band(wavelets.values * c.strengths[:, None], wavelets.centre)
+        survey = wavelets._replace(values=values, centre=centre).in_survey(self._survey)
+        weights, data = c.problem()
+        with self._ranks.together():
+            F = Weights(weights) @ self._build(survey)
+        migrator = Migrator(
+            F @ Weights(self.taper),
+            data,
+            self._ranks,
+            niter=self._niter,
+            seed=self._seed,
+            checkpoint=self._next_checkpoint(),
+        )
+        result = migrator.run(self._show, enough=enough)
+        self.applications += result.applications
+        return Attempt(survey, F, data, result, self.taper * result.x, migrator.unexplained)
+
+    def predicted(self, attempt: Attempt) -> NDArray:
+        """The data of its image."""
+        self.applications += 0.5
+        with self._ranks.together():
+            return attempt.operator.matvec(attempt.x.ravel()).reshape(attempt.data.shape)
+
+    def _next_checkpoint(self) -> Path | None:
+        """Each attempt is a problem of its own."""
+        path, self._attempts = self._checkpoint, self._attempts + 1
+        if path is None or self._attempts == 1:
+            return path
+        return path.with_stem(f"{path.stem}-{self._attempts}")

@@ -1,0 +1,137 @@
+"""Wavelets for a survey that has none."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from ..._ranks import Ranks
+from ...acquisition import Medium, Survey
+from ...acquisition.mute import ramp
+from ...modelling.rays.arrivals import at_stations
+from ...processing.band import DataSpectrum
+from ...processing.pulses import Pulse
+from .conditioning import Conditioning
+from .direct_wave import DirectWave
+
+# The direct wave gives the wavelet if that explains this share of its energy in a typical shot.
+_EXPLAINED = 0.9
+# Shots have one wavelet if each differs from the mean by less than this share of its norm.
+_ALIKE = 0.15
+# A ghost's notch is filled in down to this share of its peak.
+_NOTCH = 0.3
+# A wavelet from the spectrum reaches so many periods to either side.
+_PULSE_REACH = 3.0
+
+
+class Wavelets(NamedTuple):
+    """One for each of this rank's shots, without the shots' strengths."""
+
+    values: NDArray
+    centre: int
+    #: Where they come from, in words.
+    origin: str
+    #: Whether their scale and phase are known.
+    absolute: bool = True
+    #: Whether matching them to the data has no more to give.
+    settled: bool = True
+    matched: bool = False
+
+    def pulse(self, dt: float, ranks: Ranks) -> Pulse:
+        """One for all ranks."""
+        return Pulse.of(np.concatenate(ranks.gather(self.values)), self.centre, dt)
+
+    def filtered(self, filters: NDArray) -> "Wavelets":
+        """Each convolved with its centred filter."""
+        taps = filters.shape[1]
+        values = [np.convolve(*pair) for pair in zip(self.values, filters, strict=True)]
+        joined = np.reshape(values, (len(filters), self.values.shape[1] + taps - 1))
+        return self._replace(values=joined, centre=self.centre + taps // 2, matched=True)
+
+    def in_survey(self, survey: Survey) -> Survey:
+        """As one wavelet, if they are all the same. A rank without shots gets any smooth one."""
+        values = self.values if len(survey) else np.hanning(self.values.shape[1] + 2)[None, 1:-1]
+        return survey.with_wavelet(values[0] if (values == values[0]).all() else values, self.centre)
+
+
+def candidates(
+    c: Conditioning, medium: Medium, free_surface: bool, in_fluid: bool, ranks: Ranks
+) -> list[Wavelets]:
+    """The survey's own; or else those of the direct wave, if it gives any, and of the reflections."""
+    survey, period = c.survey, c.period
+    if survey.wavelet is not None:
+        # Wavelets for each shot have its strength in them already.
+        common = all(ranks.gather(survey.wavelet.ndim == 1))
+        values = survey.wavelets / (1 if common else c.strengths[:, None])
+        return [Wavelets(values, survey.wavcenter, "as given")]
+    direct = DirectWave(survey, c.unmuted(), c.weights.any(axis=-1), c.arrivals, period)
+    found = [_from_spectrum(c.spectrum, direct, medium, survey, free_surface, ranks)]
+    if in_fluid:
+        direct = DirectWave(survey, c.evened(c.data), c.weights.all(axis=-1), c.arrivals, period)
+        found[:0] = _from_direct_wave(direct, medium, free_surface, ranks)
+    return found
+
+
+def _from_direct_wave(
+    direct: DirectWave, medium: Medium, free_surface: bool, ranks: Ranks
+) -> list[Wavelets]:
+    """If that is as a point source in a fluid would make it."""
+    wavelets, shares = direct.waveforms(medium, free_surface)
+    everyone = np.concatenate(ranks.gather(shares))
+    if np.median(everyone) < _EXPLAINED:
+        return []
+    sound = shares > 2 * _EXPLAINED - 1
+    mean = ranks.total(wavelets[sound].sum(axis=0)) / ranks.sum(sound.sum())
+    wavelets[~sound] = mean
+    alike = np.linalg.norm(wavelets - mean, axis=1) < _ALIKE * np.linalg.norm(mean)
+    if all(ranks.gather(alike.all())):
+        wavelets[:] = mean
+    return [Wavelets(wavelets, direct.centre, "from the direct wave")]
+
+
+def _from_spectrum(
+    spectrum: DataSpectrum,
+    direct: DirectWave,
+    medium: Medium,
+    survey: Survey,
+    free_surface: bool,
+    ranks: Ranks,
+) -> Wavelets:
+    """Of zero phase, with the reflections' spectrum and the first arrival's delay, if that shows.
+
+    The image then has the spectrum of most sediments, whose power falls as one over the wavenumber.
+    """
+    frequencies = spectrum.frequencies
+    amplitude = np.sqrt(spectrum.power) * np.maximum(frequencies * direct.period, 0.1) ** (
+        1 - medium.ndim / 2
+    )
+    if free_surface:
+        ghosts = _ghosts(medium, survey, frequencies, ranks)
+        least = _NOTCH * np.average(ghosts, weights=spectrum.power)
+        amplitude *= ghosts / (ghosts**2 + least**2)
+
+    def pulse(delay: float) -> NDArray:
+        moved = amplitude * np.exp(2j * np.pi * frequencies * (direct.lags[0] - delay))
+        values = np.resize(scipy.fft.irfft(moved, spectrum.size), direct.lags.size)
+        values *= ramp(_PULSE_REACH - np.abs(direct.lags - delay) / direct.period, 1.5)
+        return values / np.abs(values).max()
+
+    delay = direct.delay(pulse(0.0), ranks)
+    origin = "from the reflections, " + (
+        "with no delay, since no first arrival shows one"
+        if delay is None
+        else "with the first arrival's delay"
+    )
+    return Wavelets(np.tile(pulse(delay or 0.0), (len(survey), 1)), direct.centre, origin, absolute=False, settled=False)
+
+
+def _ghosts(medium: Medium, survey: Survey, frequencies: NDArray, ranks: Ranks) -> NDArray:
+    """The amplitude that a free surface gives a vertical ray between typical stations."""
+    response = np.ones(frequencies.size)
+    for stations in (survey.sources, np.hstack([survey.sources[:, :0], *survey.receivers])):
+        times = (stations[-1] - medium.origin[-1]) / at_stations(medium, medium.vp, stations)
+        time = ranks.sum(times.sum()) / ranks.sum(times.size)
+        # Stations on the surface record motion, which has no notch.
+        response *= np.abs(np.sin(2 * np.pi * frequencies * time)) if time > 0 else 1
+    return response

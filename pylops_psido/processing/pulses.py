@@ -1,0 +1,46 @@
+"""When a wavelet comes and goes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import hilbert
+
+from ..acquisition.spectrum import top_frequency
+
+# A wavelet has ended when this share of its energy is left. The direct wave is far louder than
+# any reflection.
+_LEFT = 1e-4
+# The mute waits at most so many periods for it after its peak: a bubble rings on for long.
+_LONGEST = 2.5
+
+
+class Pulse(NamedTuple):
+    """Times in s. Of several wavelets, the latest count."""
+
+    #: Of the median frequency.
+    period: float
+    #: That of the envelope.
+    peak: float
+    end: float
+
+    @classmethod
+    def of(cls, wavelets: NDArray, centre: int, dt: float) -> "Pulse":
+        """Of one wavelet or several, whose sample `centre` is time zero."""
+        wavelets = np.atleast_2d(wavelets)
+        wavelets = wavelets[wavelets.any(axis=1)]
+        wavelets = wavelets / np.abs(wavelets).max(axis=1, keepdims=True)
+        period = 1 / top_frequency(wavelets, dt, tail=0.5)
+        energy = np.cumsum(wavelets**2, axis=1)
+        ends = np.argmax(energy >= (1 - _LEFT) * energy[:, -1:], axis=1)
+        peak, end = (
+            float(each.max() - centre) * dt
+            for each in (envelope(wavelets).argmax(axis=1), ends)
+        )
+        return cls(period, peak, min(max(end, peak + period), peak + _LONGEST * period))
+
+
+def envelope(traces: NDArray) -> NDArray:
+    """Along the last axis, with nothing wrapped round."""
+    nt = traces.shape[-1]
+    return np.abs(hilbert(traces, 2 * nt)[..., :nt])
