@@ -42,6 +42,8 @@ speed: $(VENV)/.base $(PEERS)/deepwave-0.0.27/bin/python $(PEERS)/deepwave-newes
 
 benchmark: speed $(VENV)/.$(MPI)
 	$(BIN)/python benchmarks/stencil.py
+	$(BIN)/python benchmarks/recorded.py --peers $(PEERS)
+	$(BIN)/python benchmarks/field.py
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/one_shot.py
 	$(BIN)/python benchmarks/fitting.py

@@ -23,7 +23,9 @@ _PICKS = {0.56: 5700, 0.69: 6100, 0.91: 6900, 1.35: 7900, 1.72: 8300, 2.09: 8900
 
 def notch(image: NDArray, medium: psi.Medium) -> dict[str, float]:
     """The notch's contrast in dB and its spot in mm², and the back wall's depth in mm."""
-    x, z = (1e3 * np.linspace(*ends, n) for ends, n in zip(medium.bounds, medium.shape, strict=True))
+    x, z = (
+        1e3 * np.linspace(*ends, n) for ends, n in zip(medium.bounds, medium.shape, strict=True)
+    )
     x, envelope = x[:, None], abs(hilbert(image, 2 * z.size)[:, : z.size])
     near = (x > 4) & (x < 9) & (z > 17.5) & (z < 22.5)
     empty = (abs(x) < 10) & (z > 10) & (z < 36) & ~((x > 1) & (z > 15) & (z < 25))
@@ -34,7 +36,9 @@ def notch(image: NDArray, medium: psi.Medium) -> dict[str, float]:
     return {
         "contrast": 20 * np.log10(envelope[top] / np.sqrt(np.mean(envelope[empty] ** 2))),
         "spot": np.sum(spots == spots[top]) * np.prod(medium.spacing) * 1e6,
-        "wall": np.polynomial.Polynomial.fit(z[at - 1 : at + 2], profile[at - 1 : at + 2], 2).deriv().roots()[0],
+        "wall": np.polynomial.Polynomial.fit(z[at - 1 : at + 2], profile[at - 1 : at + 2], 2)
+        .deriv()
+        .roots()[0],
     }
 
 
@@ -45,7 +49,10 @@ def land() -> tuple[psi.Medium, psi.Survey, NDArray]:
     """
     file = Path(os.environ["PYLOPS_PSIDO_DATA"], "land", "Book_Seismic_Data.mat")
     content = loadmat(file, simplify_cells=True)
-    h = {name: np.array([each[name] for each in content["H"]], float) for name in ("sx", "gx", "selev", "gelev", "sdepth")}
+    h = {
+        name: np.array([each[name] for each in content["H"]], float)
+        for name in ("sx", "gx", "selev", "gelev", "sdepth")
+    }
     datum = h["gelev"].max()
     sources = FOOT * np.array([h["sx"], (datum - h["selev"] + h["sdepth"]) / 1e4])[:, ::33]
     receivers = FOOT * np.array([h["gx"], (datum - h["gelev"]) / 1e4])[:, :33]
@@ -69,7 +76,9 @@ class HandBalanced:
         self._survey = self.survey.with_wavelet(wavelet, centre)
         self.fitted = np.setdiff1d(range(len(self.survey)), HELD_OUT)
 
-    def prepared(self, shots: NDArray | list[int]) -> tuple[pylops.LinearOperator, NDArray, NDArray]:
+    def prepared(
+        self, shots: NDArray | list[int]
+    ) -> tuple[pylops.LinearOperator, NDArray, NDArray]:
         """The window, the factor that balances each trace, and the balanced data."""
         survey = self._survey[shots]
         mute = psi.EndTaper(survey, 0.2) @ psi.Mute(survey, 1700.0, delay=0.15, taper=0.1)
@@ -80,10 +89,14 @@ class HandBalanced:
 
     def plain(self, niter: int) -> NDArray:
         """After each iteration of PyLops' cgls, the balanced held-out data that it predicts."""
-        ramp = pylops.Diagonal(np.float32(np.interp(range(360), (6, 14), (0, 1))), self.medium.shape, dtype="float32")
+        ramp = pylops.Diagonal(
+            np.float32(np.interp(range(360), (6, 14), (0, 1))), self.medium.shape, dtype="float32"
+        )
 
         def operator(shots: NDArray | list[int]) -> pylops.LinearOperator:
-            return self.prepared(shots)[0] @ psi.AcousticBorn(self.medium, self._survey[shots]) @ ramp
+            return (
+                self.prepared(shots)[0] @ psi.AcousticBorn(self.medium, self._survey[shots]) @ ramp
+            )
 
         F, others, predicted = operator(self.fitted), operator(HELD_OUT), []
         data = self.prepared(self.fitted)[2].ravel()
@@ -97,10 +110,9 @@ class HandBalanced:
         window, factors, _ = self.prepared(HELD_OUT)
         return factors * (window @ (psi.AcousticBorn(self.medium, survey) @ result.x))
 
-    def residual(self, predicted: NDArray, scaled: bool) -> float:
-        """Of the held-out shots, over their norm; if `scaled`, with each one's strength fitted."""
+    def residual(self, predicted: NDArray) -> float:
+        """Of the held-out shots, over their norm. Their strengths are unknown, and are fitted."""
         data = self.prepared(HELD_OUT)[2].reshape(len(HELD_OUT), -1).astype(float)
         predicted = predicted.reshape(data.shape).astype(float)
-        if scaled:
-            predicted *= (np.sum(data * predicted, axis=1) / np.sum(predicted**2, axis=1))[:, None]
+        predicted *= (np.sum(data * predicted, axis=1) / np.sum(predicted**2, axis=1))[:, None]
         return float(np.linalg.norm(data - predicted) / np.linalg.norm(data))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -28,11 +28,14 @@ class Shots:
     ramp_rows: tuple[int, int]
     delay: float
     parameters: tuple[str, ...] = ("vp",)
+    #: Makes the data in place of `simulate`.
+    simulate: Callable[[], NDArray] | None = None
 
     @cached_property
     def raw(self) -> NDArray:
         """With the direct wave."""
-        return kept(f"{self.name}-raw", lambda: psi.simulate(self.earth, self.survey))
+        simulate = self.simulate or (lambda: psi.simulate(self.earth, self.survey))
+        return kept(f"{self.name}-raw", simulate)
 
     @cached_property
     def truth(self) -> NDArray:
@@ -54,6 +57,10 @@ class Shots:
         gathers = self.survey.gathers(self.raw if raw is None else raw)
         data = np.concatenate([gathers[i] for i in np.arange(len(gathers))[shots]])
         return windowed(born, self.ramp_rows, self.delay), window @ data.reshape(survey.shape)
+
+    def score_of(self, x: NDArray) -> float:
+        """The `score` of a solution for the operator of `by_hand`."""
+        return self.score(self.ramp * x.reshape(self.truth.shape))
 
     def score(self, image: NDArray, any_phase: bool = False) -> float:
         """The correlation with the truth, away from the edges and the stations."""
@@ -179,12 +186,8 @@ def without_wavelet(case: Shots) -> psi.Survey:
     return psi.Survey(survey.sources, survey.receivers, survey.dt, survey.nt, t0=survey.t0)
 
 
-def renamed(case: Shots, name: str) -> Shots:
-    return replace(case, name=name)
-
-
 def late_level(raw: NDArray) -> float:
-    """The root mean square of the record's second half, less the traces that hold a direct wave."""
+    """The root mean square of the record's second half, in a typical trace."""
     late = raw.reshape(-1, raw.shape[-1])[:, raw.shape[-1] // 2 :]
     return float(np.median(np.sqrt(np.mean(late.astype(float) ** 2, axis=1))))
 

@@ -1,10 +1,9 @@
 """
-Velocity and density of a faulted model
-=======================================
+From noisy shots to an image
+============================
 
-A migration puts reflectors in the right place, but with the wrong amplitudes, and it mixes
-velocity with density. Least squares mends both, and the preconditioner gets there in a fraction of
-the wave simulations. ``make demo`` runs this script.
+Shots from the full wave equation, with their direct waves, noise, dead and noisy traces and uneven
+strengths, are imaged in one call. No wavelet, band or mute is given. ``make demo`` runs this script.
 """
 
 import sys
@@ -17,58 +16,53 @@ from scipy.ndimage import gaussian_filter
 import pylops_psido as psi
 
 plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
-demo = len(sys.argv) > 1  # given a file name, show progress and write the figure there
+demo = len(sys.argv) > 1  # given a file name, write the figure there
 
 # %%
-# Split the model into a smooth background, which is known, and relative perturbations to find.
+# Split the earth into a smooth background, which is known, and a relative perturbation to find.
 
-earth = psi.datasets.faulted((160, 80), spacing=12.0)
-vp0, rho0 = 1 / gaussian_filter(1 / earth.vp, 6), gaussian_filter(earth.rho, 6)
-medium = psi.Medium(vp0, earth.spacing, rho=rho0)
-truth = np.stack([(a - gaussian_filter(a, 2.5)) / a for a in (earth.vp, earth.rho)])
-truth[..., :17] = 0  # the water and the sea floor are known too
+vp = psi.datasets.faulted((160, 80), spacing=12.0).vp
+medium = psi.Medium(1 / gaussian_filter(1 / vp, 3), spacing=12.0)
+truth = (vp / medium.vp - 1) * np.interp(np.arange(80), (11, 16), (0, 1))  # below the sea floor
+earth = psi.Medium(medium.vp * (1 + truth), spacing=12.0)
 
 # %%
-# Ten shots fire into a fixed spread. The mute hides the direct wave.
+# Sixteen shots fire into a fixed spread, and the records are spoiled as field records are.
 
 wavelet, _, centre = ricker(np.arange(31) * 0.004, f0=13)
-sources = np.stack([np.linspace(30, 1880, 10), np.full(10, 10.0)])
+sources = np.stack([np.linspace(30, 1880, 16), np.full(16, 10.0)])
 receivers = np.stack([np.arange(0, 1900, 12.5), np.full(152, 15.0)])
-survey = psi.Survey(sources, receivers, dt=0.004, nt=351, wavelet=wavelet, wavcenter=centre)
+survey = psi.Survey(sources, receivers, dt=0.004, nt=351)
+data = psi.simulate(earth, survey.with_wavelet(wavelet, centre))
 
-F = psi.Mute(survey, 1500.0, delay=0.12) @ psi.AcousticBorn(medium, survey, ("vp", "rho"))
-data = F @ truth
-
-# %%
-# An *application* of ``N = F.H @ F`` is two wave simulations a shot. Spend twelve: the
-# preconditioner's probe, and then one for each iteration. Give plain CGLS forty.
-
-N = psi.Normal(F)
-P = psi.preconditioner(N, show=demo)
-probes = N.matvec_count
-result = psi.pcgls(F, data, P, niter=12 - probes, show=demo)
-iterates = []
-plain = psi.pcgls(F, data, niter=40, show=demo, callback=iterates.append)
-
-needed = probes + np.flatnonzero(result.cost <= plain.cost[-1])[0]
-saved, total = 2 * len(survey) * (40 - needed), 2 * len(survey) * 40
-print(f"After 40 applications, plain CGLS leaves {plain.cost[-1] / plain.cost[0]:.1%} of the data.")
-print(f"The preconditioner gets there in {needed}, probing included.")
-print(f"That saves {saved} of {total} wave simulations.")
-print(f"After 12 it leaves {result.cost[-1] / result.cost[0]:.1%}.")
+rng = np.random.default_rng(0)
+level, luck = 0.01 * data.std(), rng.random(data.shape[:2])
+data += level * np.where(luck < 0.02, 50, 1)[..., None] * rng.standard_normal(data.shape)
+data[luck > 0.96] = 0
+data *= rng.uniform(0.5, 2, (16, 1, 1))
 
 # %%
-# The first iterate of plain CGLS is the migration, scaled to fit the data as well as it can.
+# One call images them, and says what it chose.
 
-models = {"Truth": truth, "Migration": iterates[0].reshape(F.dims), "Inversion": result.x}
-fig = plt.figure(figsize=(11, 6), layout="constrained")
-left, right = fig.subfigures(1, 2, width_ratios=(5, 2))
-for row, (name, model) in zip(left.subplots(3, 2), models.items(), strict=True):
-    for ax, field, label in zip(row, model, ("δvp/vp", "δρ/ρ"), strict=True):
-        style = {"clip": 0.06, "label": "Relative change", "colorbar": ax is row[-1]}
-        psi.plotting.image(field, medium, ax, title=f"{name}: {label}", **style).label_outer()
-ax = psi.plotting.convergence(plain, right.subplots(), label="Plain CGLS")
-psi.plotting.convergence(result, ax, probes=probes, label="Preconditioned")
+result = psi.image_shots(medium, survey, data)
+psi.plotting.overview(result, data)
+
+# %%
+# A migration of the same prepared data puts the reflectors in their place, but blurs them and fades
+# with depth. It has no useful unit, so it is scaled to the truth.
+
+migration = result.taper * (result.operator.H @ result.data)
+migration *= np.sum(migration * truth) / np.sum(migration**2)
+images = {"Truth": truth, "Migration": migration, "image_shots": result.x}
+
+fig, axes = plt.subplots(2, 2, figsize=(11, 5.8), layout="constrained")
+title = "One of the 16 shots, as recorded"
+psi.plotting.gather(data, survey, 7, axes[0, 0], title=title, clip=20 * level, colorbar=False)
+for ax, (name, image) in zip(axes.flat[1:], images.items(), strict=True):
+    score = np.corrcoef(image[16:-16, 16:-8].ravel(), truth[16:-16, 16:-8].ravel())[0, 1]
+    title = name if image is truth else f"{name}: correlation {score:.2f} with the truth"
+    style = {"clip": 0.06, "label": "δvp/vp", "colorbar": ax is not axes[1, 0]}
+    psi.plotting.image(image, medium, ax, title=title, **style)
 
 if demo:
     fig.savefig(sys.argv[1], dpi=130)

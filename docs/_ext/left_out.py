@@ -14,7 +14,7 @@ from sphinx.util.docutils import SphinxDirective
 
 import pylops_psido as psi
 
-_PUBLIC_DATA = re.compile(r"datasets\.(marmousi2|f3|viking)\(")
+_PUBLIC_DATA = re.compile(r"datasets\.(marmousi2|f3|viking|ultrasound)\(")
 
 
 @functools.cache

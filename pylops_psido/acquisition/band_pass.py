@@ -46,7 +46,7 @@ class BandPass(TraceFilter):
             )
         if self.high * survey.nt * survey.dt < 1:
             warn(f"the record is shorter than one period at `high`, {self.high:g}; the unit is Hz")
-        below, above = self._ramps(taper, nyquist)
+        below, above = self._widths = self._ramps(taper, nyquist)
         lags = np.arange(1 - survey.nt, survey.nt)
         self._taps = _low_pass(lags, self.high * survey.dt, above * survey.dt)
         self._taps -= _low_pass(lags, (self.low - below) * survey.dt, below * survey.dt)

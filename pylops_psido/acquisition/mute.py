@@ -91,7 +91,9 @@ class Mute(Weights):
         super().__init__(np.empty(survey.shape, np.float32), name="Mute")
         first = 0
         for gather in survey.gathers(self.weights):
-            gather[:] = ramp(survey.t - onsets.flat[first : first + len(gather)][:, None], self.taper)
+            gather[:] = ramp(
+                survey.t - onsets.flat[first : first + len(gather)][:, None], self.taper
+            )
             first += len(gather)
         if len(survey) and self.weights.max() < 0.5:
             warn(

@@ -139,7 +139,11 @@ def cells_per_wavelength(order: int) -> float:
 def slowest_elastic_wave(medium: Medium, converted: bool) -> float:
     """The velocity that the grid has to follow."""
     slowest = medium.vp.min()
-    if converted and medium.vs is not None and (solid := medium.vs[medium.vs > _MUD * medium.vp]).size:
+    if (
+        converted
+        and medium.vs is not None
+        and (solid := medium.vs[medium.vs > _MUD * medium.vp]).size
+    ):
         slowest = min(slowest, np.quantile(solid, _SKIRT))
     return float(slowest)
 

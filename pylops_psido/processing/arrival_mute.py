@@ -13,6 +13,8 @@ from ..modelling.compatibility import check_geometry
 from ..modelling.rays.arrivals import Arrivals, arrivals
 from .pulses import Pulse
 
+#: The ramp's length in periods. In 2D the direct wave leaves a tail that fades only slowly.
+RAMP = 1.5
 # The top mute follows the direct wave until that is so many times as late as the first arrival.
 # Beyond, as in a weathered layer, it would take the reflections with it.
 _LATEST = 1.5
@@ -36,7 +38,7 @@ class ArrivalMute(Weights):
     delay : float, optional
         Time in s from each traveltime to the end of the mute. By default, until the wavelet ends.
     taper : float, optional
-        Length in s of the cosine ramp from 0 to 1 that follows. By default, one period.
+        Length in s of the cosine ramp from 0 to 1 that follows. By default, 1.5 periods.
 
     Attributes
     ----------
@@ -58,7 +60,7 @@ class ArrivalMute(Weights):
             require_wavelet(survey, "pass `delay` and `taper`")
             pulse = Pulse.of(survey.wavelet, survey.wavcenter, survey.dt)
             delay = pulse.end if delay is None else delay
-            taper = pulse.period if taper is None else taper
+            taper = RAMP * pulse.period if taper is None else taper
         self.delay, self.taper = number("delay", delay), non_negative("taper", taper)
         weights = mute_weights(survey, arrivals(medium, survey), self.delay, self.taper)
         super().__init__(weights, name="ArrivalMute")

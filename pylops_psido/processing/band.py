@@ -12,7 +12,7 @@ from ..acquisition import Survey
 
 # The band ends where the power is this share of its peak, below and above it. Low frequencies hold
 # swell, ground roll and the direct wave's tail, and high ones mostly resolution.
-_LOWEST, _HIGHEST = 0.05, 1e-3
+_LOWEST, _HIGHEST = 0.02, 1e-3
 # It ends sooner where the power is within this factor of a floor of white noise.
 _ABOVE_NOISE = 2.0
 # The spectrum is smoothed over this share of its median frequency.
@@ -69,13 +69,15 @@ class DataSpectrum:
         faint = (self.power < max(_HIGHEST * top, noise)) & (share > 0.9)
         high = np.argmax(faint) if faint.any() else self.power.size - 1
         # A spectrum that does not fall towards zero frequency is that of noise there.
-        low = max(low, middle // 5, 1)
+        low = max(low, middle // 8, 1)
         return float(self.frequencies[low]), float(self.frequencies[max(high, low + 1)])
 
     def period_in(self, low: float, high: float) -> float:
         """`period`, of what a filter with this band leaves."""
         inside = self.power * (self.frequencies >= low) * (self.frequencies <= high)
-        return float(1 / self.frequencies[self._median(inside)] if inside.any() else 2 / (low + high))
+        return float(
+            1 / self.frequencies[self._median(inside)] if inside.any() else 2 / (low + high)
+        )
 
     def _level(self) -> float:
         """The power that most of the energy has."""
@@ -85,7 +87,9 @@ class DataSpectrum:
         live = gather[gather.any(axis=1)]
         if not live.size:
             return np.zeros(self.frequencies.size)
-        traces = live / np.abs(live).max(axis=1, keepdims=True) * np.float32(tukey(live.shape[1], 0.1))
+        traces = (
+            live / np.abs(live).max(axis=1, keepdims=True) * np.float32(tukey(live.shape[1], 0.1))
+        )
         power = np.abs(scipy.fft.rfft(traces, self.size)) ** 2
         power /= power.sum(axis=1, keepdims=True) + np.finfo(np.float32).tiny
         # The median passes over the traces with hum or swell.

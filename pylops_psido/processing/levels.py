@@ -29,7 +29,9 @@ class OffsetTable:
         ]
         longest = max(ranks.gather(max((each.max() for each in offsets), default=0.0))) or 1.0
         # Levels change fastest near the source.
-        self._bins = [np.minimum(_BINS * np.sqrt(each / longest), _BINS - 1).astype(int) for each in offsets]
+        self._bins = [
+            np.minimum(_BINS * np.sqrt(each / longest), _BINS - 1).astype(int) for each in offsets
+        ]
         rows = [
             [_median_log(own[bins == each]) for each in range(_BINS)]
             for own, bins in zip(levels, self._bins, strict=True)
@@ -61,7 +63,9 @@ class OffsetTable:
     def expected(self) -> list[NDArray]:
         """For each trace of this rank, the level at its offset in the shots around; 0 if unknown."""
         around = _median(self._table[self._around[self._own]], axis=1)
-        return [np.nan_to_num(np.exp(row[bins])) for row, bins in zip(around, self._bins, strict=True)]
+        return [
+            np.nan_to_num(np.exp(row[bins])) for row, bins in zip(around, self._bins, strict=True)
+        ]
 
 
 def _median_log(levels: NDArray) -> float:

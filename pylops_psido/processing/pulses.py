@@ -10,9 +10,10 @@ from ..acquisition.spectrum import top_frequency
 
 # A wavelet has ended when this share of its energy is left. The direct wave is far louder than
 # any reflection.
-_LEFT = 1e-4
-# The mute waits at most so many periods for it after its peak: a bubble rings on for long.
-_LONGEST = 2.5
+_LEFT = 1e-3
+# The mute waits for it from the first to the second of so many periods after its peak. A bubble
+# rings on for longer.
+_SHORTEST, _LONGEST = 1.2, 2.5
 
 
 class Pulse(NamedTuple):
@@ -34,10 +35,9 @@ class Pulse(NamedTuple):
         energy = np.cumsum(wavelets**2, axis=1)
         ends = np.argmax(energy >= (1 - _LEFT) * energy[:, -1:], axis=1)
         peak, end = (
-            float(each.max() - centre) * dt
-            for each in (envelope(wavelets).argmax(axis=1), ends)
+            float(each.max() - centre) * dt for each in (envelope(wavelets).argmax(axis=1), ends)
         )
-        return cls(period, peak, min(max(end, peak + period), peak + _LONGEST * period))
+        return cls(period, peak, min(max(end, peak + _SHORTEST * period), peak + _LONGEST * period))
 
 
 def envelope(traces: NDArray) -> NDArray:

@@ -76,7 +76,11 @@ class StationTaper(Weights):
             weights = ramp(self._clearance(medium, stations) - distance / 2, distance / 2)
         if not weights.any():
             warn(f"the taper leaves nothing of the model; `distance` is {self.distance:g} m")
-        shape = medium.shape if integer("components", components, 1) == 1 else (components, *medium.shape)
+        shape = (
+            medium.shape
+            if integer("components", components, 1) == 1
+            else (components, *medium.shape)
+        )
         super().__init__(np.broadcast_to(weights.astype(np.float32), shape), name="StationTaper")
 
     def _clearance(self, medium: Medium, stations: NDArray) -> NDArray:

@@ -129,7 +129,9 @@ class TraceWeights(Weights):
 
 
 def _levels(shots: list[Neighbourhood], gathers: list[NDArray]) -> list[NDArray]:
-    return [shot.live * each.std(axis=1, dtype=float) for shot, each in zip(shots, gathers, strict=True)]
+    return [
+        shot.live * each.std(axis=1, dtype=float) for shot, each in zip(shots, gathers, strict=True)
+    ]
 
 
 def _ratio(level: NDArray, reference: NDArray) -> NDArray:

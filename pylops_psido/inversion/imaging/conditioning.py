@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator
 
-from ..._checks import broadcast, per_axis
+from ..._checks import broadcast, per_axis, warn
 from ..._core.expressions import factors
 from ..._ranks import Ranks
 from ..._weights import Weights, diagonal_of
@@ -15,7 +15,7 @@ from ...acquisition import BandPass, Medium, Survey
 from ...acquisition.spectrum import top_frequency
 from ...modelling.rays.arrivals import arrivals
 from ...processing import EndTaper, TraceWeights
-from ...processing.arrival_mute import mute_weights
+from ...processing.arrival_mute import RAMP, mute_weights
 from ...processing.band import DataSpectrum
 from ...processing.noise_weights import noise_weights
 from ...processing.pulses import Pulse
@@ -45,7 +45,7 @@ class Conditioning:
         data: NDArray,
         highest: float,
         ranks: Ranks,
-        band: ArrayLike | None,
+        band: Any,
         mute: Override,
         end_taper: Override,
         weights: Override,
@@ -84,15 +84,20 @@ class Conditioning:
         """Set the window for a wavelet."""
         survey, self.pulse = self.survey, pulse
         self.fade = min(_FADE * pulse.period, _MOST_FADE * survey.nt * survey.dt)
+        self.ramp = RAMP * pulse.period
         mute, fade = self._mute, self._fade
         if mute is None:
-            mute = mute_weights(survey, self.arrivals, pulse.end, pulse.period)
-        self.window: NDArray = mute * (EndTaper(survey, self.fade).weights if fade is None else fade)
+            mute = mute_weights(survey, self.arrivals, pulse.end, self.ramp)
+        self.window: NDArray = mute * (
+            EndTaper(survey, self.fade).weights if fade is None else fade
+        )
 
     def reweight(self, residual: NDArray) -> None:
         """Weigh down, once, the parts of the data in which the `residual` is loud."""
         applied, period = self.window * self.weights, self.period
-        self.weights = self.weights * noise_weights(self.survey, residual, applied, period, self._ranks)
+        self.weights = self.weights * noise_weights(
+            self.survey, residual, applied, period, self._ranks
+        )
         self.may_reweight, self.reweighted = False, True
 
     def evened(self, values: NDArray) -> NDArray:
@@ -133,9 +138,11 @@ class Conditioning:
 
     def _choose_band(self, band: Any, highest: float) -> tuple[tuple[float, float], Any, bool]:
         nyquist = 0.5 / self.survey.dt
+        if isinstance(band, BandPass):
+            return (band.low, band.high), band._widths, False
         if band is not None:
             if np.shape(band) != (2,):
-                raise ValueError(f"`band` must be (low, high) in Hz, got {band!r}")
+                raise ValueError(f"`band` must be (low, high) in Hz or a BandPass, got {band!r}")
             low, high = per_axis("band", [band[0] or 0.0, band[1] or nyquist], 2)
             return (low, high), None, False
         spectrum = self.spectrum
@@ -145,10 +152,12 @@ class Conditioning:
         if beyond < _ENERGY_TAIL and self._wavelet_fits(highest):
             return (min(low, high / 2), high), None, False
         if 2 * low > highest:
-            raise ValueError(
+            warn(
                 f"the data's band is {low:.3g} to {high:.3g} Hz, but the grid carries only up to "
-                f"{highest:.3g} Hz; refine the medium's `spacing`, and check the units of that and of `dt`"
+                f"{highest:.3g} Hz. Either they are mostly noise, or the medium's `spacing` is too "
+                "coarse, or that or `dt` is in the wrong unit"
             )
+            low = highest / 4
         high = min(high, _FLAT * highest)
         return (low, high), (low / 2, 0.999 * (min(_STOP * highest, nyquist) - high)), True
 

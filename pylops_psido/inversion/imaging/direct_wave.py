@@ -66,7 +66,9 @@ class DirectWave:
             traces, green = scales * traces, scales * green
             power = np.sum(np.abs(green) ** 2, axis=0)
             spectra = self._spectra(traces)
-            wavelet = self._samples((spectra * green.conj()).sum(axis=0) / (power + 1e-4 * power.mean()))
+            wavelet = self._samples(
+                (spectra * green.conj()).sum(axis=0) / (power + 1e-4 * power.mean())
+            )
             reach = np.abs(self.lags - self.lags[envelope(wavelet).argmax()]) / self.period
             window = ramp(_REACH + 1 - reach, 1.0)
             wavelets[shot] = window * wavelet
@@ -105,11 +107,17 @@ class DirectWave:
         source, receivers = self._survey.sources[:, [shot]], self._survey.receivers[shot][:, chosen]
         times, mirrored = self._direct[shot][chosen, None], source.copy()
         mirrored[-1] = 2 * medium.origin[-1] - source[-1]
-        distance, ghost = (np.linalg.norm(receivers - s, axis=0)[:, None] for s in (source, mirrored))
+        distance, ghost = (
+            np.linalg.norm(receivers - s, axis=0)[:, None] for s in (source, mirrored)
+        )
 
         def wave(path: NDArray) -> NDArray:
             phase = np.maximum(self._omega, self._omega[1] / 2) * times * path / distance
-            return -0.25j * hankel2(0, phase) if medium.ndim == 2 else np.exp(-1j * phase) / (4 * np.pi * path)
+            return (
+                -0.25j * hankel2(0, phase)
+                if medium.ndim == 2
+                else np.exp(-1j * phase) / (4 * np.pi * path)
+            )
 
         rho = at_stations(medium, density(medium), np.hstack([source, receivers]))
         green = np.sqrt(rho[0] * rho[1:, None]) * (wave(distance) - free_surface * wave(ghost))

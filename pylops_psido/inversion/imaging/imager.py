@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
 
-from ..._checks import integer
 from ..._ranks import Ranks
-from ..._storage import PathLike
 from ..._weights import Weights
 from ...acquisition import Medium, Survey
 from ...modelling import ElasticBorn
@@ -26,6 +24,16 @@ from .wavelets import Wavelets
 
 # The model is faded out within so many wavelengths of a station.
 _CLEARANCE = 1.5
+
+
+class Settings(NamedTuple):
+    """Arguments for `least_squares_migration`."""
+
+    niter: int | None
+    damping: float
+    seed: int
+    show: bool
+    checkpoint: Path | None
 
 
 class Attempt(NamedTuple):
@@ -55,15 +63,9 @@ class Imager:
         operator: Callable[..., Born],
         options: dict[str, Any],
         ranks: Ranks,
-        niter: int | None,
-        seed: int,
-        show: bool,
-        checkpoint: PathLike | None,
+        settings: Settings,
     ) -> None:
-        self._medium, self._survey, self._ranks = medium, survey, ranks
-        self._niter = None if niter is None else integer("niter", niter, least=0)
-        self._seed, self._show = integer("seed", seed, least=0), show
-        self._checkpoint = None if checkpoint is None else Path(checkpoint)
+        self._medium, self._survey, self._ranks, self._settings = medium, survey, ranks, settings
         if isinstance(operator, LinearOperator) or not callable(operator):
             raise TypeError(
                 "`operator` must be a class such as RayBorn, not an operator that is built "
@@ -109,15 +111,17 @@ class Imager:
         weights, data = c.problem()
         with self._ranks.together():
             F = Weights(weights) @ self._build(survey)
+        niter, damping, seed, show, _ = self._settings
         migrator = Migrator(
             F @ Weights(self.taper),
             data,
             self._ranks,
-            niter=self._niter,
-            seed=self._seed,
+            niter=niter,
+            damping=damping,
+            seed=seed,
             checkpoint=self._next_checkpoint(),
         )
-        result = migrator.run(self._show, enough=enough)
+        result = migrator.run(show, enough=enough)
         self.applications += result.applications
         return Attempt(survey, F, data, result, self.taper * result.x, migrator.unexplained)
 
@@ -129,7 +133,7 @@ class Imager:
 
     def _next_checkpoint(self) -> Path | None:
         """Each attempt is a problem of its own."""
-        path, self._attempts = self._checkpoint, self._attempts + 1
+        path, self._attempts = self._settings.checkpoint, self._attempts + 1
         if path is None or self._attempts == 1:
             return path
         return path.with_stem(f"{path.stem}-{self._attempts}")

@@ -54,7 +54,9 @@ def matching_filters(
 
     def worthwhile(filters: NDArray, baseline: NDArray) -> bool:
         before = explained(baseline)
-        return explained(filters) - before > _WORTHWHILE * min(ranks.sum(whole.sum()) - before, before)
+        return explained(filters) - before > _WORTHWHILE * min(
+            ranks.sum(whole.sum()) - before, before
+        )
 
     def centred(filters: NDArray, even: bool = False) -> NDArray:
         # A shot that is predicted badly is not weak for that, so strengths follow the energies.
@@ -63,7 +65,9 @@ def matching_filters(
         if not even:
             strengths[live] = np.sqrt(whole.sum(axis=1)[live] / fitted[live])
             strengths[live] /= np.median(np.concatenate(ranks.gather(strengths[live])))
-        taps = scipy.fft.irfft(np.where(live[:, None] | even, strengths[:, None] * filters, 1), size)
+        taps = scipy.fft.irfft(
+            np.where(live[:, None] | even, strengths[:, None] * filters, 1), size
+        )
         return taps[:, lags] * ramp(_REACH - abs(lags) * survey.dt / period, _REACH / 2)
 
     delays = _delays(cross, size, _LATEST * period / survey.dt)
@@ -74,7 +78,9 @@ def matching_filters(
 
     def wiener(cross: NDArray, power: NDArray) -> NDArray:
         floor = _FAINT * power.max(axis=-1, keepdims=True) + 1e-300
-        gain = abs(cross).sum(axis=-1, keepdims=True) / (power + floor / size).sum(axis=-1, keepdims=True)
+        gain = abs(cross).sum(axis=-1, keepdims=True) / (power + floor / size).sum(
+            axis=-1, keepdims=True
+        )
         taps = scipy.fft.irfft((cross + floor * gain) / (power + floor), size)
         lag = np.minimum(np.arange(size), size - np.arange(size)) * survey.dt / period
         return scipy.fft.rfft(taps * ramp(_REACH - lag, _REACH / 2))

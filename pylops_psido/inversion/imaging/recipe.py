@@ -1,19 +1,22 @@
 """The call, and the order of its steps."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..._checks import flag, flat_vector, working_dtype
+from ..._checks import flag, flat_vector, integer, non_negative, warn, working_dtype
 from ..._ranks import Ranks
 from ..._storage import PathLike
-from ...acquisition import Gain, Medium, Survey
+from ...acquisition import BandPass, Gain, Medium, Survey
 from ...modelling import AcousticBorn
 from ...modelling.born import Born
 from ...modelling.compatibility import check_geometry
+from ..migration.recipe import warn_if_in_doubt
 from .conditioning import Conditioning, Override
-from .imager import Imager
+from .imager import Imager, Settings
+from .notes import notes
 from .result import ShotImage
 from .search import final_attempt
 from .wavelets import candidates
@@ -25,19 +28,85 @@ def image_shots(
     d: ArrayLike,
     *,
     operator: Callable[..., Born] = AcousticBorn,
-    band: tuple[float | None, float | None] | None = None,
+    band: tuple[float | None, float | None] | BandPass | None = None,
     mute: Override = None,
     weights: Override = None,
     end_taper: Override = None,
     station_taper: Override = None,
     point_sources: bool = False,
     niter: int | None = None,
+    damping: float = 1.0,
     seed: int = 0,
     show: bool = True,
     checkpoint: PathLike | None = None,
     comm: Any = None,
     **options: Any,
 ) -> ShotImage:
+    """From raw shot gathers to a least-squares image, with every choice made from the data.
+
+    It finds the usable band, mutes the direct and refracted waves, sets bad traces aside, evens
+    out the shots, estimates the wavelet if there is none, and calls `least_squares_migration`.
+    `plotting.overview` draws what it did.
+
+    Parameters
+    ----------
+    medium : Medium
+        A smooth background, in 2D or 3D.
+    survey : Survey
+        With or without a wavelet.
+    d : array_like
+        The data as recorded, direct wave included: flat or of the survey's shape.
+    operator : type, optional
+        `AcousticBorn`, `ElasticBorn` or `RayBorn`.
+    band : pair of float or BandPass, optional
+        In Hz. By default the `usable_band`, as far as the grid carries it.
+    mute, weights, end_taper : pylops.LinearOperator, array_like or False, optional
+        A diagonal operator on the data, or its factors, in place of `ArrivalMute`, `TraceWeights`
+        and `EndTaper`. False leaves the step out.
+    station_taper : pylops.LinearOperator, array_like or False, optional
+        Likewise on the model, in place of `StationTaper`.
+    point_sources : bool, optional
+        The data of a 2D line spread from a point, as field data do. They then get the `Gain` that
+        turns this into the spreading from a line. In 3D it changes nothing.
+    niter, damping, seed
+        As for `least_squares_migration`.
+    show : bool, optional
+        Show progress, and print what was chosen.
+    checkpoint : str or os.PathLike, optional
+        As for `least_squares_migration`. If the wavelets or weights take further inversions,
+        those get files beside it, with ``-2``, ``-3`` and so on after the stem.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks, if `survey` and `d` are this one's share of the shots. All get the whole image.
+    **options
+        For the operator, such as ``parameters``, ``free_surface``, ``aperture`` and ``memory``.
+
+    Returns
+    -------
+    ShotImage
+        The image `x`, with the `survey`, the `operator` and the `data` that were inverted.
+
+    Warns
+    -----
+    UserWarning
+        If the image predicts next to nothing of the data.
+
+    Notes
+    -----
+    Multiples stay in the data, and are imaged as if they were reflectors. A wavelet that the
+    direct wave does not give leaves the image's scale and a constant phase open. See
+    :doc:`/recorded`.
+
+    Examples
+    --------
+    >>> medium = psi.Medium(np.full((80, 50), 2000.0), spacing=10.0)
+    >>> earth = psi.Medium(medium.vp + 100 * np.eye(50)[35], spacing=10.0)
+    >>> wavelet, _, centre = pylops.utils.wavelets.ricker(np.arange(21) * 0.004, f0=20)
+    >>> stations = np.stack([np.arange(0.0, 790.0, 15.0), np.full(53, 10.0)])
+    >>> survey = psi.Survey(stations[:, 6::10], stations, 0.004, 176, wavelet, centre)
+    >>> result = psi.image_shots(medium, survey, psi.simulate(earth, survey), show=False)
+    >>> int(result.x[40].argmax())
+    35
+    """
     ranks = Ranks(comm)
     with ranks.together():
         check_geometry(medium, survey)
@@ -48,15 +117,33 @@ def image_shots(
     if not any(ranks.gather(bool(len(survey)))):
         raise ValueError("`survey` has no shots")
     with ranks.together():
-        imager = Imager(medium, survey, operator, options, ranks, niter, seed, show, checkpoint)
-    c = Conditioning(
-        medium, survey, data, imager.highest_frequency, ranks, band, mute, end_taper, weights
-    )
+        settings = Settings(
+            None if niter is None else integer("niter", niter, least=0),
+            non_negative("damping", damping),
+            integer("seed", seed, least=0),
+            show,
+            None if checkpoint is None else Path(checkpoint),
+        )
+        imager = Imager(medium, survey, operator, options, ranks, settings)
+    if not any(ranks.gather(bool(data.any()))):
+        warn("`d` is all zero, and so is the image; check that the right traces were read")
+    overrides: dict[str, Any] = {
+        "band": band,
+        "mute": mute,
+        "end_taper": end_taper,
+        "weights": weights,
+    }
+    c = Conditioning(medium, survey, data, imager.highest_frequency, ranks, **overrides)
+    overrides["station_taper"] = station_taper
     distance = imager.set_taper(station_taper, c.period)
     found = candidates(c, medium, imager.free_surface, imager.in_fluid(), ranks)
     last, wavelets = final_attempt(imager, c, found, ranks)
     result = last.result
-    notes = (wavelets.origin, wavelets.matched, c.reweighted, round(last.unexplained,2))
+    given = {name for name, value in overrides.items() if value is not None}
+    lines = notes(c, last, wavelets, distance, given, imager.applications, ranks)
+    if show and ranks.leads:
+        print(*lines, sep="\n")
+    warn_if_in_doubt(result, last.unexplained)
     return ShotImage(
         x=last.x,
         residuals=result.residuals,
@@ -73,5 +160,5 @@ def image_shots(
         weights=c.weights,
         taper=imager.taper,
         set_aside={} if c.edits is None else c.edits.set_aside,
-        notes=notes,
+        notes=lines,
     )

@@ -9,8 +9,9 @@ from .imager import Attempt, Imager
 from .matching import matching_filters
 from .wavelets import Wavelets
 
-# A first image is poor if it leaves over this share of the data.
-_POOR = 0.5
+# A first image is poor if it leaves over the first share of the data, and no guide to the wavelets if
+# it leaves over the second.
+_POOR, _HOPELESS = 0.5, 0.9
 # The direct wave's wavelet fixes the scale and the phase, so the reflections' replaces it only if
 # that leaves less than this share as much.
 _CLEARLY_BETTER = 0.85
@@ -54,7 +55,9 @@ def final_attempt(
             c.reweight(latest.data - predicted)
         else:
             rounds += 1
-            match = matching_filters(c.survey, predicted, latest.data, c.period, ranks)
+            match = None
+            if latest.unexplained < _HOPELESS:
+                match = matching_filters(c.survey, predicted, latest.data, c.period, ranks)
             size = norm(latest.x) / math.sqrt(latest.x.size) / _TYPICAL_IMAGE
             wavelets = wavelets._replace(
                 values=wavelets.values * (size or 1.0),

@@ -19,8 +19,8 @@ from .direct_wave import DirectWave
 _EXPLAINED = 0.9
 # Shots have one wavelet if each differs from the mean by less than this share of its norm.
 _ALIKE = 0.15
-# A ghost's notch is filled in down to this share of its peak.
-_NOTCH = 0.3
+# A ghost's notch is filled in down to this share of its mean response.
+_NOTCH = 0.03
 # A wavelet from the spectrum reaches so many periods to either side.
 _PULSE_REACH = 3.0
 
@@ -52,7 +52,9 @@ class Wavelets(NamedTuple):
     def in_survey(self, survey: Survey) -> Survey:
         """As one wavelet, if they are all the same. A rank without shots gets any smooth one."""
         values = self.values if len(survey) else np.hanning(self.values.shape[1] + 2)[None, 1:-1]
-        return survey.with_wavelet(values[0] if (values == values[0]).all() else values, self.centre)
+        return survey.with_wavelet(
+            values[0] if (values == values[0]).all() else values, self.centre
+        )
 
 
 def candidates(
@@ -123,7 +125,13 @@ def _from_spectrum(
         if delay is None
         else "with the first arrival's delay"
     )
-    return Wavelets(np.tile(pulse(delay or 0.0), (len(survey), 1)), direct.centre, origin, absolute=False, settled=False)
+    return Wavelets(
+        np.tile(pulse(delay or 0.0), (len(survey), 1)),
+        direct.centre,
+        origin,
+        absolute=False,
+        settled=False,
+    )
 
 
 def _ghosts(medium: Medium, survey: Survey, frequencies: NDArray, ranks: Ranks) -> NDArray:

@@ -133,7 +133,10 @@ class Course:
             return self.entering(self.stage)
         if not was_due and gain > _FLAT:
             return self
-        if self.stage is Stage.DAMPED and held_back + 2 * _fall(*self.unexplained[-2:]) > _WITHIN_REACH:
+        if (
+            self.stage is Stage.DAMPED
+            and held_back + 2 * _fall(*self.unexplained[-2:]) > _WITHIN_REACH
+        ):
             return self.entering(Stage.FREE)
         return replace(self, settled=gain < _SETTLED)
 

@@ -47,6 +47,7 @@ class Migrator:
         ranks: Ranks,
         *,
         niter: int | None = None,
+        damping: float = 1.0,
         sigma: float | None = None,
         x0: ArrayLike | None = None,
         Regs: Sequence[LinearOperator] | LinearOperator | None = None,
@@ -61,6 +62,7 @@ class Migrator:
         self._data = data = own_data(d, self._F, self.ranks)
         self._niter = None if niter is None else integer("niter", niter, least=0)
         self._sigma, self._rtol = optional_positive("sigma", sigma), non_negative("rtol", rtol)
+        self._damping = non_negative("damping", damping)
         self._seed, size = integer("seed", seed, least=0), self._F.shape[1]
         self._dims, self._layout = _arrangement(self._F, components)
         start = np.zeros(size) if x0 is None else common_model("x0", x0, self._dims, self.ranks)
@@ -103,7 +105,7 @@ class Migrator:
                 report_interrupt(_NAME, "iteration", now.course.iterations)
         course = now.course
         self.unexplained = course.unexplained[-1]
-        damping = light.weights(course.strength, course.constant) / light.scales
+        damping = stepper.damping(course.strength, course.constant) / light.scales
         return Migration(
             self._image(light, now),
             np.array(course.residuals),
@@ -119,7 +121,9 @@ class Migrator:
         else:
             relative, scales, *probes = (saved[name] for name in _LIGHT)
             light = Illumination(self._layout, relative, scales, Products(*probes))
-        stepper = Stepper(self._sets, light, self._regularizers, self._sigma, self.ranks)
+        stepper = Stepper(
+            self._sets, light, self._regularizers, self._damping, self._sigma, self.ranks
+        )
         if saved is not None:
             return light, stepper, self._restored(stepper, saved)
         start = (self._x0 / light.scales).astype(self._data.dtype)
@@ -167,6 +171,7 @@ class Migrator:
         marks = {
             "d": lambda: of_all([of_numbers(self._data.itemsize), of_array(self._data)]),
             "x0": lambda: of_array(self._x0),
+            "damping": lambda: of_numbers(self._damping),
             "sigma": lambda: of_numbers(self._sigma or 0.0),
             "seed": lambda: of_array(np.random.PCG64(self._seed).random_raw(4) / 2**64),
             "components": lambda: of_numbers(self._layout.components),

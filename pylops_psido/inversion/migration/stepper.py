@@ -44,11 +44,12 @@ class Stepper:
         sets: ShotSets,
         light: Illumination,
         regularizers: Sequence[Term],
+        damping: float,
         sigma: float | None,
         ranks: Ranks,
     ) -> None:
         self._sets, self._light, self._sigma, self._ranks = sets, light, sigma, ranks
-        S = light.scaling
+        self._factor, S = damping, light.scaling
         self._regularizers = [
             replace(term, operator=LinearOperator(term.operator, dims=S.dims) @ S)
             for term in regularizers
@@ -101,6 +102,10 @@ class Stepper:
         damping = course.strength, course.constant
         terms = [data, *self._penalties(*damping)]
         return Refitting(terms, self._preconditioner(*damping), 0.0, self._ranks)
+
+    def damping(self, strength: float, constant: float) -> NDArray:
+        """Of the scaled model."""
+        return self._factor * self._light.weights(strength, constant)
 
     @property
     def _first(self) -> Stage:
@@ -174,7 +179,7 @@ class Stepper:
 
     def _penalties(self, strength: float, constant: float) -> list[Term]:
         zeros = np.zeros(self._light.scales.size, self._all.target.dtype)
-        damping = Term(Weights(self._light.weights(strength, constant)), 1.0, zeros)
+        damping = Term(Weights(self.damping(strength, constant)), 1.0, zeros)
         return [damping, *self._regularizers]
 
     def _fit_preconditioner(self, strength: float, constant: float) -> PsiDO:
@@ -193,7 +198,7 @@ class Stepper:
         size = math.sqrt(fit.data) * fit.unexplained(self._sigma)
         if not size:
             return 0.0
-        pull = self._light.weights(course.strength, 0.0) ** 2 * x / size
+        pull = self.damping(course.strength, 0.0) ** 2 * x / size
         return self._ranks.told(norm(P.rmatvec(pull.astype(x.dtype))) ** 2)
 
     def _constant(self, x: NDArray) -> float:

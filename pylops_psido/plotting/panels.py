@@ -1,4 +1,4 @@
-"""Figures. Each function draws on the Matplotlib axes that it is given, and returns them."""
+"""Images, gathers, symbols and curves."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,12 +10,11 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import finite_array, integer, positive
-from .acquisition import Medium, Survey
-from .psido import PsiDO
-from .solvers import Reweighted, Solution, TradeOff
-
-__all__ = ["convergence", "edge_weights", "gather", "image", "symbol", "tradeoff"]
+from .._checks import finite_array, integer, positive
+from ..acquisition import Medium, Survey
+from ..inversion import Migration
+from ..psido import PsiDO
+from ..solvers import Reweighted, Solution, TradeOff
 
 # A few bright samples must not wash out the rest.
 _CLIP_PERCENTILE = 99.5
@@ -120,13 +119,17 @@ def gather(
 
 
 def convergence(
-    result: Solution | ArrayLike, ax: Axes | None = None, *, probes: int = 0, **style: Any
+    result: Solution | Migration | ArrayLike,
+    ax: Axes | None = None,
+    *,
+    probes: int = 0,
+    **style: Any,
 ) -> Axes:
     """Plot the relative residual against applications of the normal operator.
 
     Parameters
     ----------
-    result : Solution or array_like
+    result : Solution, Migration or array_like
         A solution, or residual norms from the start on.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
@@ -140,6 +143,7 @@ def convergence(
     -------
     matplotlib.axes.Axes
     """
+    result = result.residuals if isinstance(result, Migration) else result
     cost = finite_array("result", result.cost if isinstance(result, Solution) else result)
     if cost.ndim != 1 or not cost.size or cost[0] <= 0:
         raise ValueError("`result` must hold a list of residual norms whose first is positive")

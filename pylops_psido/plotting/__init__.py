@@ -1,0 +1,6 @@
+"""Figures. Each function draws on the Matplotlib axes that it is given, and returns them."""
+
+from .page import overview
+from .panels import convergence, edge_weights, gather, image, symbol, tradeoff
+
+__all__ = ["convergence", "edge_weights", "gather", "image", "overview", "symbol", "tradeoff"]

@@ -1,0 +1,173 @@
+"""One page on which to check what `image_shots` did."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, MaxNLocator
+from numpy.typing import ArrayLike
+
+from .._checks import flat_vector
+from .._core.shots import split
+from ..acquisition import Medium
+from ..acquisition.survey import trace_counts
+from ..inversion import ShotImage
+from ..processing.pulses import envelope
+from .panels import gather, image
+
+_MARKERS = {"dead": "x", "reversed": "v", "noisy": "o", "clipped": "s"}
+
+
+def overview(
+    result: ShotImage, d: ArrayLike, shot: int | None = None, *, component: int = 0
+) -> dict[str, Axes]:
+    """Show, in a new figure, what `image_shots` chose and how well its image predicts the data.
+
+    Parameters
+    ----------
+    result : ShotImage
+        From `~pylops_psido.image_shots`.
+    d : array_like
+        The raw data that it was given.
+    shot : int, optional
+        Which shot to show; by default the middle one.
+    component : int, optional
+        Which parameter to show, if there are several. Of a 3D image, the middle line is shown.
+
+    Returns
+    -------
+    dict of matplotlib.axes.Axes
+        Named ``"gather"``, ``"inverted"``, ``"traces"``, ``"wavelets"``, ``"misfit"`` and
+        ``"image"``.
+    """
+    if not isinstance(result, ShotImage):
+        raise TypeError(f"`result` must come from `image_shots`, got {type(result).__name__}")
+    survey = result.survey
+    if not len(survey):
+        raise ValueError("`result` holds no shots; draw it on a rank that has some")
+    raw, shot = flat_vector("d", d, survey.shape), len(survey) // 2 if shot is None else shot
+    rows = [
+        ["gather", "inverted", "traces"],
+        ["wavelets", "image", "image"],
+        ["misfit", "image", "image"],
+    ]
+    with plt.rc_context({"font.size": 9}):
+        _, axes = plt.subplot_mosaic(
+            rows, figsize=(11, 8.5), height_ratios=(1.7, 1, 1), layout="constrained"
+        )
+        _gathers(result, raw, shot, axes["gather"], axes["inverted"])
+        _traces(result, axes["traces"])
+        _wavelets(result, axes["wavelets"])
+        _misfit(result, axes["misfit"])
+        _image(result, component, axes["image"])
+        for ax in axes.values():
+            _with_prefixes(ax)
+    return axes
+
+
+def _gathers(result: ShotImage, raw: np.ndarray, shot: int, left: Axes, right: Axes) -> None:
+    survey = result.survey
+    traces, mute = survey.gathers(raw)[shot], survey.gathers(result.mute)[shot]
+    # The scale is that of the reflections, not of the direct wave or the bad traces.
+    seen = abs(traces[mute * survey.gathers(result.weights)[shot] > 0.5])
+    clip = float(np.percentile(seen, 98)) if seen.any() else None
+    title = f"Shot {shot} as recorded; red is muted"
+    gather(raw, survey, shot, left, title=title, clip=clip or None, colorbar=False)
+    tint = np.zeros((*mute.T.shape, 4))
+    tint[..., 0], tint[..., 3] = 1, 0.25 * np.clip(1 - mute.T, 0, 1)
+    limits = left.get_xlim()
+    left.imshow(tint, extent=left.images[0].get_extent(), aspect="auto", origin="upper")
+    left.set_xlim(limits)
+    title = "As inverted: {:.3g} to {:.3g} {}Hz".format(*_in_unit(result.band))
+    gather(result.data, survey, shot, right, title=title, colorbar=False)
+
+
+def _in_unit(band: tuple[float, float]) -> tuple[float, float, str]:
+    power = int(np.clip(np.log10(band[1]) // 3, 0, 3))
+    return band[0] / 1000**power, band[1] / 1000**power, ("", "k", "M", "G")[power]
+
+
+def _traces(result: ShotImage, ax: Axes) -> None:
+    counts = trace_counts(result.survey.receivers)
+    mute = result.mute.reshape(sum(counts), -1)
+    kept = (mute * result.weights.reshape(mute.shape)).sum(axis=1)
+    means = np.divide(
+        kept, mute.sum(axis=1), out=np.full(kept.size, np.nan), where=mute.any(axis=1)
+    )
+    table = np.full((len(counts), max(counts)), np.nan)
+    for row, own in zip(table, split(means, counts), strict=True):
+        row[: own.size] = own
+    picture = ax.imshow(
+        table, cmap="gray", vmin=0, vmax=1, aspect="auto", origin="upper", interpolation="nearest"
+    )
+    ax.figure.colorbar(picture, ax=ax, label="Mean weight", aspect=30)
+    shots, channels = (
+        np.repeat(range(len(counts)), counts),
+        np.concatenate(list(map(np.arange, counts))),
+    )
+    for (kind, marker), colour in zip(_MARKERS.items(), "0123", strict=True):
+        if np.any(mask := np.ravel(result.set_aside.get(kind, []))):
+            label = f"{mask.sum()} {kind}"
+            ax.plot(
+                channels[mask], shots[mask], marker, color=f"C{colour}", markersize=3, label=label
+            )
+    if ax.lines:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    else:
+        ax.set_title("No traces set aside")
+    ax.set(xlabel="Trace", ylabel="Shot", facecolor="mistyrose")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _wavelets(result: ShotImage, ax: Axes) -> None:
+    survey = result.survey
+    wavelets = np.atleast_2d(survey.wavelet)
+    wavelets = wavelets / abs(wavelets).max()
+    times = (np.arange(wavelets.shape[1]) - survey.wavcenter) * survey.dt
+    loud = np.flatnonzero(envelope(wavelets).max(axis=0) > 0.02)
+    shown = slice(loud[0], loud[-1] + 1)
+    ax.plot(
+        times[shown],
+        wavelets[:, shown].T,
+        color="C0",
+        linewidth=1,
+        alpha=max(0.25, len(wavelets) ** -0.5),
+    )
+    ax.set(
+        title="Wavelets" if len(wavelets) > 1 else "Wavelet",
+        xlabel="Time (s)",
+        ylabel="Share of the peak",
+    )
+    ax.grid(True, alpha=0.3)
+
+
+def _misfit(result: ShotImage, ax: Axes) -> None:
+    residuals, held_out = result.residuals / (result.residuals[0] or 1), result.held_out
+    ax.plot(residuals, ".-", label="All shots")
+    if held_out.size:
+        # A pass in batches is the first iteration.
+        steps = np.arange(held_out.size + 1) / (held_out.size + 1 if held_out.size > 2 else 1)
+        ax.plot(steps, [1, *held_out], ".-", label="Held-out shots")
+    ax.set(title="Misfit", xlabel="Iteration", ylabel="Relative residual", ylim=(0, None))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(True, alpha=0.3)
+    ax.legend()
+
+
+def _image(result: ShotImage, component: int, ax: Axes) -> None:
+    medium, title = result.medium, "Image"
+    field = result.x.reshape(-1, *medium.shape)[component]
+    if medium.ndim == 3:
+        line = len(field) // 2
+        title += f" at y = {medium.origin[0] + line * medium.spacing[0]:g} m"
+        field, medium = field[line], Medium(medium.vp[line], medium.spacing[1:], medium.origin[1:])
+    image(field, medium, ax, title=title, label="Relative perturbation")
+
+
+def _with_prefixes(ax: Axes) -> None:
+    """Label a scan in mm and µs, whose ticks would otherwise be rows of zeros."""
+    for axis, limits in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
+        name, _, unit = axis.get_label_text().removesuffix(")").partition(" (")
+        if unit in ("m", "s") and max(map(abs, limits)) < (1 if unit == "m" else 1e-2):
+            axis.set_major_formatter(EngFormatter(unit))
+            axis.set_major_locator(MaxNLocator(4))
+            axis.set_label_text(name)
