@@ -72,7 +72,7 @@ def migrations(args: argparse.Namespace) -> None:
         "case                 plain  ours applications opaque applications  peak after 30  recipe"
     )
     chosen = [make() for make in MODELS.values()]
-    chosen += [cases.marmousi(density=True), cases.faulted(density=True)]
+    chosen += [cases.marmousi(density=True), cases.faulted(density=True), cases.opposed()]
     if (python := args.peers / "deepwave-0.0.27" / "bin" / "python").exists():
         chosen.append(from_deepwave(cases.marmousi(), python))
     for case in chosen:

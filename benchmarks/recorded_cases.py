@@ -133,6 +133,15 @@ def faulted(density: bool = False) -> Shots:
     return _split("faulted" + "+rho" * density, model, 4, survey, (13, 19), 0.08, density)
 
 
+def opposed() -> Shots:
+    """Faulted beds whose velocity and density often change against each other, at 12 Hz."""
+    model = psi.datasets.faulted((160, 80), 12.5, seed=3)
+    wavelet, _, centre = ricker(np.arange(41) * 0.004, 12)
+    sources, receivers = line(np.linspace(40, 1940, 12), 13), line(np.arange(5, 1980, 12.5), 17)
+    survey = psi.Survey(sources, receivers, 0.004, 376, wavelet, centre)
+    return _split("opposed+rho", model, 4, survey, (14, 19), 0.12, density=True)
+
+
 def streamer() -> Shots:
     """Channels in flat beds on 15 m cells, under a towed 1.2 km cable, with an Ormsby wavelet."""
     rng = np.random.default_rng(3)

@@ -24,3 +24,10 @@ class Operator(LinearOperator):
             for name, value in vars(self).items()
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
+
+
+def resize(operator: LinearOperator, dims: tuple[int, ...], dimsd: tuple[int, ...]) -> None:
+    """Give a copy of an operator other sizes, which PyLops refuses while it knows the old shape."""
+    _ = operator.shape  # it can only be deleted once it has been asked for
+    del operator.shape
+    operator.dims, operator.dimsd = dims, dimsd

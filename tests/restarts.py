@@ -35,5 +35,9 @@ def solve(solver, **changes):
     return getattr(psi, solver)(**common | ARGUMENTS[solver] | changes)
 
 
+def migrate(**changes):
+    return psi.least_squares_migration(**{"F": operator(), "d": DATA, "niter": 8} | changes)
+
+
 def identical(result, expected):
     return np.array_equal(result.x, expected.x) and np.array_equal(result.cost, expected.cost)

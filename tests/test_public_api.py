@@ -108,11 +108,23 @@ def open_checkpoint(stored, folder):
     assert 0 < len(steps) < len(result.cost) - 1, "it should resume, and not start afresh"
 
 
+def open_migration(stored, folder):
+    shutil.copytree(stored.parent, folder, dirs_exist_ok=True)
+    steps = []
+    result = restarts.migrate(checkpoint=folder / stored.name, callback=steps.append)
+    assert 0 < len(steps) < len(result.residuals) - 1, "it should resume, and not start afresh"
+
+
 # The module that numbers each format, where its stored files lie, and how to open them.
 FORMATS = {
     "PsiDO": (operator, "psido/format_{}.npz", open_psido),
     "pcgls checkpoint": (checkpoint, "solvers/format_{}/pcgls.npz", open_checkpoint),
     "irls checkpoint": (checkpoint, "solvers/format_{}/irls.npz", open_checkpoint),
+    "least_squares_migration checkpoint": (
+        checkpoint,
+        "solvers/format_{}/migration.npz",
+        open_migration,
+    ),
 }
 
 

@@ -19,6 +19,7 @@ from pylops.linearoperator import (
 )
 from pylops.signalprocessing import Convolve1D
 
+from .._operator import resize
 from .shots import Combination, Product, ShotFilter, ShotOperator, Stack, leading_counts, split
 
 _ADJOINTS = _AdjointLinearOperator | _TransposedLinearOperator
@@ -57,7 +58,9 @@ def factors(operator: LinearOperator) -> tuple[float, list[LinearOperator]]:
 
 def acts_as(operator: LinearOperator, *kinds: type[LinearOperator]) -> bool:
     """Whether it has the product of one of `kinds`. A subclass with its own may be anything."""
-    return any(type(operator)._matvec is kind._matvec for kind in kinds)
+    own = type(operator)._matvec
+    # PyLops' stacks inherit one product, which calls each one's own.
+    return any(isinstance(operator, kind) and own is kind._matvec for kind in kinds)
 
 
 def shots_of(operator: LinearOperator) -> ShotOperator | None:
@@ -195,8 +198,7 @@ def _along_an_axis(part: LinearOperator, sizes: Sequence[int]) -> list[LinearOpe
     # It keeps no record of its arguments, so it is copied instead.
     pieces = [copy.copy(inner) for _ in counts]
     for piece, count in zip(pieces, counts, strict=True):
-        del piece.shape
-        piece.dims, piece.dimsd = (count, *inner.dims[1:]), (count, *inner.dimsd[1:])
+        resize(piece, (count, *inner.dims[1:]), (count, *inner.dimsd[1:]))
     for name in ("h", "hstar") if len(inner.h) > 1 else ():
         for piece, taps in zip(pieces, split(getattr(inner, name), counts), strict=True):
             setattr(piece, name, taps)

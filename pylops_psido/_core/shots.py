@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
 
-from .._operator import Operator
+from .._operator import Operator, resize
 
 #: Takes a shot's number and its flat modelled data, and returns the data to migrate. It may be
 #: called from several threads at once.
@@ -69,8 +69,7 @@ class TraceFilter(ShotFilter):
             return None
         pieces = {size: copy.copy(self) for size in set(sizes)}
         for size, piece in pieces.items():
-            del piece.shape
-            piece.dims = piece.dimsd = (size // nt, nt)
+            resize(piece, (size // nt, nt), (size // nt, nt))
         return [pieces[size] for size in sizes]
 
 

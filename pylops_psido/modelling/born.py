@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from .._checks import float_dtype
 from .._core.shots import ShotOperator, Spread
+from .._operator import resize
 from ..acquisition import Medium, Survey
 from ..acquisition.survey import trace_counts
 
@@ -75,7 +76,6 @@ class Born(ShotOperator):
         """The same operator for some of the same stations, with any wavelet and record."""
         other = copy.copy(self)
         other.survey = survey
-        del other.shape
-        other.dimsd = survey.shape
+        resize(other, self.dims, survey.shape)
         other.reset_count()
         return other

@@ -99,7 +99,7 @@ def _traces(result: ShotImage, ax: Axes) -> None:
     picture = ax.imshow(
         table, cmap="gray", vmin=0, vmax=1, aspect="auto", origin="upper", interpolation="nearest"
     )
-    ax.figure.colorbar(picture, ax=ax, label="Mean weight", aspect=30)
+    ax.figure.colorbar(picture, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="Mean weight")
     shots, channels = (
         np.repeat(range(len(counts)), counts),
         np.concatenate(list(map(np.arange, counts))),

@@ -47,8 +47,6 @@ class DataSpectrum:
         power = ranks.total(own)
         if not power.any():
             power = np.ones_like(power)
-        # Scattered waves have no zero frequency, and an offset of the recorder has nothing else.
-        power[:6] = np.minimum(power[:6], power[6:7].sum() or np.inf)
         self._raw = gaussian_filter1d(power, 2, mode="mirror")
         width = max(2.0, _SMOOTHING * self._median(self._less_noise(self._raw)))
         self._raw = gaussian_filter1d(power, width, mode="mirror")
@@ -84,7 +82,8 @@ class DataSpectrum:
         return float(np.quantile(self.power, 0.7, weights=self.power, method="inverted_cdf"))
 
     def _of_gather(self, gather: NDArray) -> NDArray:
-        live = gather[gather.any(axis=1)]
+        live = gather[np.ptp(gather, axis=1) > 0]
+        live = live - live.mean(axis=1, keepdims=True)  # a recorder's offset is no signal
         if not live.size:
             return np.zeros(self.frequencies.size)
         traces = (

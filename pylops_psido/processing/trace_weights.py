@@ -103,10 +103,11 @@ class TraceWeights(Weights):
         loud = [each[0] for each in self._excess(survey, shots, seen, ranks)]
         flags: dict[str, list[NDArray]] = {kind: [] for kind in _KINDS}
         for i, (shot, weight) in enumerate(zip(shots, weights, strict=True)):
-            flags["dead"].append(~shot.live | faint[i])
+            clipped = shot.clipped.mean(axis=1) > _MOSTLY_CLIPPED
+            flags["dead"].append((~shot.live | faint[i]) & ~clipped)
             flags["reversed"].append(shot.reversed(raw[i]))
             flags["noisy"].append(loud[i] > _SWAMPED)
-            flags["clipped"].append(shot.clipped.mean(axis=1) > _MOSTLY_CLIPPED)
+            flags["clipped"].append(clipped)
             weight *= np.minimum(_taming(loud[i], _LOUD)[:, None], _bursts(shot, seen[i], period))
             weight[np.any([each[-1] for each in flags.values()], axis=0)] = 0
         self.set_aside = {

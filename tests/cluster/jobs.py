@@ -7,6 +7,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import earths
 import numpy as np
 import pylops
 import pytest
@@ -247,7 +248,40 @@ def killed_runs_resume():
         assert done + rest.ops[0].rmatvec_count == whole.ops[0].rmatvec_count
 
 
+def migrations_are_the_serial_ones():
+    """Dense, sparse, and with a rank that has no shot; shared out in turn and in blocks."""
+    for count, blocks in ((48, False), (7, True), (2, False)):
+        medium, survey, raw, _ = earths.shots(count)
+        mine = np.array_split(np.arange(count), WORLD.size)[RANK] if blocks else ROWS
+        F, own = (earths.by_hand(medium, each, psi.RayBorn) for each in (survey, survey[mine]))
+        data = psi.Mute(survey, 2000.0, 0.07) @ raw
+        expected = psi.least_squares_migration(F, data)
+        result = psi.least_squares_migration(MPIVStack([own]), data[mine])
+        agree(result.x, expected.x, 1e-3)
+        assert np.allclose(result.held_out, expected.held_out, atol=1e-4)
+        assert result.applications == expected.applications
+
+
+def raw_shots_give_the_serial_image():
+    for count, direct, kind in (
+        (7, True, psi.AcousticBorn),
+        (7, False, psi.RayBorn),
+        (2, True, psi.RayBorn),
+    ):
+        medium, survey, raw, _ = earths.shots(count)
+        data = raw if direct else raw - psi.simulate(medium, survey)
+        data = data * np.float32(3) ** (np.arange(count, dtype=np.float32) % 2)[:, None, None]
+        data[0, 9] = 0
+        survey, options = earths.without_wavelet(survey), {"operator": kind, "show": False}
+        expected = psi.image_shots(medium, survey, data, **options)
+        result = psi.image_shots(medium, survey[ROWS], data[ROWS], comm=WORLD, **options)
+        agree(result.x, expected.x, 1e-2)
+        assert result.notes == expected.notes
+
+
 FIRST = [
+    migrations_are_the_serial_ones,
+    raw_shots_give_the_serial_image,
     ten_shots_on_three_ranks,
     two_shots_on_three_ranks,
     two_elastic_shots_on_three_ranks,

@@ -30,12 +30,14 @@ FUSED = {
     "weights in time": lambda B: pylops.Diagonal(B.survey.t, dims=B.dimsd) @ B,
     "flat weights": lambda B: weights(B.shape[0]) @ B @ weights(B.shape[1]),
     "model side": lambda B: weights(B.dimsd) @ (B @ pylops.FirstDerivative(B.dims)) @ layers(),
-}
-UNFUSED = {
     "filter": lambda B: pylops.FirstDerivative(B.dimsd) @ B,
-    "fewer samples": lambda B: pylops.Identity(100, B.shape[0]) @ B,
+    "band": lambda B: psi.Mute(B.survey, 2500.0) @ psi.BandPass(B.survey, 8, 20) @ B,
     "stack": lambda B: pylops.VStack([B[0], 2 * B[1]]),
     "block": lambda B: pylops.Block([[B[0]], [B[1]]]),
+}
+UNFUSED = {
+    "across shots": lambda B: pylops.FirstDerivative(B.dimsd, axis=0, kind="forward") @ B,
+    "fewer samples": lambda B: pylops.Identity(100, B.shape[0]) @ B,
 }
 
 

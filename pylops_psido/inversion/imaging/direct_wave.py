@@ -19,15 +19,16 @@ from ...processing.pulses import envelope
 
 #: A wavelet is sought from the first to the second of so many periods after its traveltime.
 EARLIEST, LATEST = -3.0, 7.0
-# The waveform is taken from traces of about this traveltime, in periods: past the near field, and
-# before rays bend or reflections catch up. Of those, at least so many.
-_NEAREST, _FARTHEST, _TRACES = 1.5, 5.0, 8
-# A wavelet is kept for so many periods on either side of its peak, and fades out over one more.
+# The waveform is taken from at least so many traces.
+_TRACES = 8
+# The record must go on for so many periods after the direct wave.
 _REACH = 2.0
 # The delay is taken from beyond so many periods, where slower waves have fallen behind.
 _APART = 4.0
 # Traces that are aligned on a true arrival have at least this semblance.
 _COHERENT = 0.35
+# Its lag on the nearer and the farther traces differs by less than so many periods.
+_PARALLEL = 0.15
 
 
 class DirectWave:
@@ -48,13 +49,19 @@ class DirectWave:
         self._usable = split(usable.ravel() & recorded, counts)
         self._first, self._direct = split(times.first, counts), split(times.direct, counts)
 
-    def waveforms(self, medium: Medium, free_surface: bool) -> tuple[NDArray, NDArray]:
-        """Each shot's wavelet in a fluid, and the share of its traces' energy that it explains."""
+    def waveforms(
+        self, medium: Medium, free_surface: bool, nearest: float, farthest: float, reach: float
+    ) -> tuple[NDArray, NDArray]:
+        """Each shot's wavelet in a fluid, and the share of its traces' energy that it explains.
+
+        The traces' traveltimes are about `nearest` to `farthest`. The wavelet is kept for `reach`
+        on either side of its peak, and fades out over 1 more. All these are in periods.
+        """
         shots = len(self._survey)
         wavelets, shares = np.zeros((shots, self.lags.size)), np.zeros(shots)
         for shot, (usable, times) in enumerate(zip(self._usable, self._direct, strict=True)):
             periods = times / self.period
-            off = np.maximum(np.maximum(_NEAREST - periods, periods - _FARTHEST), 0)
+            off = np.maximum(np.maximum(nearest - periods, periods - farthest), 0)
             ranked = np.flatnonzero(usable)[np.argsort(off[usable], kind="stable")]
             chosen = ranked[: max(_TRACES, np.count_nonzero(off[usable] == 0))]
             if chosen.size < _TRACES // 2:
@@ -69,8 +76,8 @@ class DirectWave:
             wavelet = self._samples(
                 (spectra * green.conj()).sum(axis=0) / (power + 1e-4 * power.mean())
             )
-            reach = np.abs(self.lags - self.lags[envelope(wavelet).argmax()]) / self.period
-            window = ramp(_REACH + 1 - reach, 1.0)
+            away = np.abs(self.lags - self.lags[envelope(wavelet).argmax()]) / self.period
+            window = ramp(reach + 1 - away, 1.0)
             wavelets[shot] = window * wavelet
             left = window * (traces - self._samples(green * self._spectra(wavelets[shot])))
             shares[shot] = 1 - np.sum(left**2) / (np.sum((window * traces) ** 2) or 1e-300)
@@ -81,19 +88,36 @@ class DirectWave:
 
         It is measured on the front of the envelope, since later waves lengthen the tail.
         """
-        sums = np.zeros((3, self.lags.size))
-        for shot, (usable, times) in enumerate(zip(self._usable, self._first, strict=True)):
-            if (chosen := np.flatnonzero(usable & (times > _APART * self.period))).size:
-                traces = self._aligned(shot, chosen, times[chosen])
-                traces /= np.linalg.norm(traces, axis=1, keepdims=True) + 1e-300
-                stack = traces.sum(axis=0)
-                # Shots may differ in delay and polarity, so only their envelopes are added.
-                sums += [envelope(stack) ** 2, stack**2, chosen.size * np.sum(traces**2, axis=0)]
-        level, coherent, whole = ranks.total(sums)
-        width = max(2, round(self.period / self._survey.dt))
-        top = int(level.argmax())
+        far = [
+            usable & (times > _APART * self.period)
+            for usable, times in zip(self._usable, self._first, strict=True)
+        ]
+        times = np.concatenate(
+            [[], *(first[each] for first, each in zip(self._first, far, strict=True))]
+        )
+        middle = ranks.sum(times.sum()) / max(ranks.sum(times.size), 1)
+        sums = np.zeros((2, 3, self.lags.size))
+        for shot, (usable, first) in enumerate(zip(far, self._first, strict=True)):
+            for half, side in zip(sums, (first <= middle, first > middle), strict=True):
+                if (chosen := np.flatnonzero(usable & side)).size:
+                    traces = self._aligned(shot, chosen, first[chosen])
+                    traces /= np.linalg.norm(traces, axis=1, keepdims=True) + 1e-300
+                    stack = traces.sum(axis=0)
+                    # Shots may differ in delay and polarity, so only their envelopes are added.
+                    half += [
+                        envelope(stack) ** 2,
+                        stack**2,
+                        chosen.size * np.sum(traces**2, axis=0),
+                    ]
+        sums = ranks.total(sums)
+        level, coherent, whole = sums.sum(axis=0)
+        width, top = max(2, round(self.period / self._survey.dt)), int(level.argmax())
         coherent, whole = (uniform_filter1d(each, width)[top] for each in (coherent, whole))
         if not coherent > _COHERENT * whole:
+            return None
+        # A shallow reflection follows the first arrival too, but ever more closely.
+        around = sums[:, 0, max(top - 2 * width, 0) : top + width]
+        if not around.any(axis=1).all() or np.ptp(list(map(_front, around))) > _PARALLEL * width:
             return None
         rise = envelope(pulse).argmax() - _front(envelope(pulse) ** 2)
         return float(self.lags[0] + (_front(level) + rise) * self._survey.dt)

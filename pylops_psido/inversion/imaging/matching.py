@@ -1,7 +1,6 @@
 """Corrections to the wavelets, from the data and an image's prediction of them."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -21,23 +20,18 @@ _SCATTERED = 0.02
 _BOLDER = 1.35
 # A filter is worthwhile if it removes this share of the smaller of two energies: that of the
 # residual, and that of the prediction.
-_WORTHWHILE = 0.1
+_WORTHWHILE = 0.04
 # Delays are found on a time axis that is so many times finer than the data's.
 _FINER = 8
 
 
-class Match(NamedTuple):
-    """Centred filters for this rank's wavelets."""
-
-    filters: NDArray
-    #: Whether they only delay. A new image may then show more.
-    delays: bool
-
-
 def matching_filters(
     survey: Survey, predicted: NDArray, data: NDArray, period: float, ranks: Ranks
-) -> Match | None:
-    """Delays, if shots differ in those; or else a filter for each shot, or one for all, or none."""
+) -> NDArray | None:
+    """Centred filters for this rank's wavelets, if any are worthwhile.
+
+    They are delays, if shots differ in those; or else one filter for each shot, or one for all.
+    """
     reach = math.ceil(_REACH * period / survey.dt)
     size = scipy.fft.next_fast_len(survey.nt + 2 * reach + 1, real=True)
     lags, omega = np.arange(-reach, reach + 1), 2 * np.pi * scipy.fft.rfftfreq(size)
@@ -74,7 +68,7 @@ def matching_filters(
     everyone = np.concatenate(ranks.gather(delays[live]))
     if everyone.std() * survey.dt > _SCATTERED * period:
         excess = _BOLDER * (delays - everyone.mean())
-        return Match(centred(np.exp(-1j * np.outer(excess, omega))), True)
+        return centred(np.exp(-1j * np.outer(excess, omega)))
 
     def wiener(cross: NDArray, power: NDArray) -> NDArray:
         floor = _FAINT * power.max(axis=-1, keepdims=True) + 1e-300
@@ -86,11 +80,13 @@ def matching_filters(
         return scipy.fft.rfft(taps * ramp(_REACH - lag, _REACH / 2))
 
     own, shared = wiener(cross, power), wiener(ranks.total(cross.sum(axis=0)), total)
-    if worthwhile(own, shared):
-        return Match(centred(own), False)
-    if worthwhile(shared, np.ones(omega.size)):
-        return Match(centred(np.tile(shared, (len(survey), 1)), even=True), False)
-    return None
+    if not worthwhile(own, np.ones(omega.size)):
+        return None
+    return (
+        centred(own)
+        if worthwhile(own, shared)
+        else centred(np.tile(shared, (len(survey), 1)), even=True)
+    )
 
 
 def _spectra(

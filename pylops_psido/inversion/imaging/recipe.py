@@ -13,8 +13,9 @@ from ...acquisition import BandPass, Gain, Medium, Survey
 from ...modelling import AcousticBorn
 from ...modelling.born import Born
 from ...modelling.compatibility import check_geometry
-from ..migration.recipe import warn_if_in_doubt
+from ..migration.recipe import doubt, warn_of
 from .conditioning import Conditioning, Override
+from .first_breaks import too_early
 from .imager import Imager, Settings
 from .notes import notes
 from .result import ShotImage
@@ -127,6 +128,7 @@ def image_shots(
         imager = Imager(medium, survey, operator, options, ranks, settings)
     if not any(ranks.gather(bool(data.any()))):
         warn("`d` is all zero, and so is the image; check that the right traces were read")
+        weights = False  # or no trace would be left to build an operator for
     overrides: dict[str, Any] = {
         "band": band,
         "mute": mute,
@@ -136,6 +138,7 @@ def image_shots(
     c = Conditioning(medium, survey, data, imager.highest_frequency, ranks, **overrides)
     overrides["station_taper"] = station_taper
     distance = imager.set_taper(station_taper, c.period)
+    early = too_early(c, ranks)
     found = candidates(c, medium, imager.free_surface, imager.in_fluid(), ranks)
     last, wavelets = final_attempt(imager, c, found, ranks)
     result = last.result
@@ -143,7 +146,7 @@ def image_shots(
     lines = notes(c, last, wavelets, distance, given, imager.applications, ranks)
     if show and ranks.leads:
         print(*lines, sep="\n")
-    warn_if_in_doubt(result, last.unexplained)
+    warn_of(doubt(result, last.unexplained) or early)
     return ShotImage(
         x=last.x,
         residuals=result.residuals,

@@ -23,6 +23,12 @@ _ALIKE = 0.15
 _NOTCH = 0.03
 # A wavelet from the spectrum reaches so many periods to either side.
 _PULSE_REACH = 3.0
+# A delay of less than so many periods is not worth putting to the test.
+_SLIGHT = 0.2
+# The direct wave is sought between the first two of so many periods of traveltime, and kept for
+# the third on either side of its peak. At best that is past the near field, and before rays bend.
+# Where reflections come soon, or a ghost cancels it, only the nearest traces show it alone.
+_WINDOWS = (1.5, 5.0, 2.0), (0.5, 1.5, 2.0), (0.5, 1.5, 0.8)
 
 
 class Wavelets(NamedTuple):
@@ -68,7 +74,7 @@ def candidates(
         values = survey.wavelets / (1 if common else c.strengths[:, None])
         return [Wavelets(values, survey.wavcenter, "as given")]
     direct = DirectWave(survey, c.unmuted(), c.weights.any(axis=-1), c.arrivals, period)
-    found = [_from_spectrum(c.spectrum, direct, medium, survey, free_surface, ranks)]
+    found = _from_spectrum(c.spectrum, direct, medium, survey, free_surface, ranks)
     if in_fluid:
         direct = DirectWave(survey, c.evened(c.data), c.weights.all(axis=-1), c.arrivals, period)
         found[:0] = _from_direct_wave(direct, medium, free_surface, ranks)
@@ -79,9 +85,11 @@ def _from_direct_wave(
     direct: DirectWave, medium: Medium, free_surface: bool, ranks: Ranks
 ) -> list[Wavelets]:
     """If that is as a point source in a fluid would make it."""
-    wavelets, shares = direct.waveforms(medium, free_surface)
-    everyone = np.concatenate(ranks.gather(shares))
-    if np.median(everyone) < _EXPLAINED:
+    for window in _WINDOWS:
+        wavelets, shares = direct.waveforms(medium, free_surface, *window)
+        if np.median(np.concatenate(ranks.gather(shares))) >= _EXPLAINED:
+            break
+    else:
         return []
     sound = shares > 2 * _EXPLAINED - 1
     mean = ranks.total(wavelets[sound].sum(axis=0)) / ranks.sum(sound.sum())
@@ -99,8 +107,8 @@ def _from_spectrum(
     survey: Survey,
     free_surface: bool,
     ranks: Ranks,
-) -> Wavelets:
-    """Of zero phase, with the reflections' spectrum and the first arrival's delay, if that shows.
+) -> list[Wavelets]:
+    """Of zero phase and the reflections' spectrum: with the first arrival's delay, and with none.
 
     The image then has the spectrum of most sediments, whose power falls as one over the wavenumber.
     """
@@ -120,18 +128,19 @@ def _from_spectrum(
         return values / np.abs(values).max()
 
     delay = direct.delay(pulse(0.0), ranks)
-    origin = "from the reflections, " + (
-        "with no delay, since no first arrival shows one"
-        if delay is None
-        else "with the first arrival's delay"
-    )
-    return Wavelets(
-        np.tile(pulse(delay or 0.0), (len(survey), 1)),
-        direct.centre,
-        origin,
-        absolute=False,
-        settled=False,
-    )
+    delays = {} if delay is None else {"the first arrival's delay": delay}
+    if delay is None or abs(delay) > _SLIGHT * direct.period:
+        delays["no delay, since no first arrival gives one"] = 0.0
+    return [
+        Wavelets(
+            np.tile(pulse(each), (len(survey), 1)),
+            direct.centre,
+            f"from the reflections, with {name}",
+            absolute=False,
+            settled=False,
+        )
+        for name, each in delays.items()
+    ]
 
 
 def _ghosts(medium: Medium, survey: Survey, frequencies: NDArray, ranks: Ranks) -> NDArray:

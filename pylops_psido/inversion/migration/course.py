@@ -24,16 +24,19 @@ _SAME_DAMPING = 2.0
 _JUDGED = 2
 # A damped image settles in so many iterations, or in fewer if the probes cost more of this budget.
 _ITERATIONS, _FEWEST, _BUDGET = 5, 3, 7
-# A pass through fewer batches than this is followed by iterations.
-_ENOUGH_BATCHES = 6
+# A pass through fewer batches than this, or whose second half still removes this share of the
+# residual's energy, is followed by iterations.
+_ENOUGH_BATCHES, _GAINING = 6, 0.4
 # The damped objective has settled, or is flat, once an iteration lowers it by less than this share.
 _SETTLED, _FLAT = 0.1, 0.002
 # The data are taken for the operator's own if this share of the residual's energy is within reach:
 # what the damping holds back, and what two more iterations like the last would remove.
 _WITHIN_REACH = 0.47
+# Likewise after a pass in batches, with what its second half removed.
+_PASS_WITHIN_REACH = 0.63
 # Born modelling leaves about the first share of the data from the full wave equation, or more. It
 # never leaves as little as the second.
-_BORN_ERROR, _EXACT = 0.12, 0.04
+_BORN_ERROR, _EXACT = 0.12, 0.05
 # Free iterations go on while each lowers the residual by this share; below _EXACT, by the second.
 _FALLING, _STILL_FALLING = 0.07, 0.01
 
@@ -133,22 +136,27 @@ class Course:
             return self.entering(self.stage)
         if not was_due and gain > _FLAT:
             return self
-        if (
-            self.stage is Stage.DAMPED
-            and held_back + 2 * _fall(*self.unexplained[-2:]) > _WITHIN_REACH
-        ):
+        reach = held_back + 2 * _fall(*self.unexplained[-2:])
+        if self.stage is Stage.DAMPED and (reach > _WITHIN_REACH or self.unexplained[-1] < _EXACT):
             return self.entering(Stage.FREE)
         return replace(self, settled=gain < _SETTLED)
+
+    def when_stationary(self, held_back: float) -> "Course":
+        """At the very minimum of this stage's objective."""
+        if self.stage is Stage.DAMPED and held_back > _WITHIN_REACH:
+            return self.entering(Stage.FREE)
+        return replace(self, settled=True)
 
     def after_batches(self, held_back: float) -> "Course":
         """After the pass, which is enough unless it was short, still gaining, or damped too little."""
         half = len(self.held_out) // 2
         later = self.held_out[half - 1 : half + 1], self.held_out[-2:]
-        if held_back + _fall(*map(statistics.fmean, later)) > _WITHIN_REACH:
+        fall = _fall(*map(statistics.fmean, later))
+        if held_back + fall > _PASS_WITHIN_REACH:
             return self.entering(Stage.FREE)
         if self.called_for > _SAME_DAMPING * self.strength:
             return self.entering(Stage.DAMPED)
-        if len(self.held_out) + 1 < _ENOUGH_BATCHES:
+        if len(self.held_out) + 1 < _ENOUGH_BATCHES or fall > _GAINING:
             return replace(self.entering(Stage.DAMPED), stage=Stage.SETTLE)
         return replace(self, stage=Stage.DAMPED, steps=0, settled=True)
 

@@ -28,6 +28,9 @@ _DARKEST = 0.3
 _POWER = 0.25
 # Cells vote on what is typical with this power of their illumination, so unlit ones have no say.
 _VOTE = 0.25
+# A weaker parameter is mistrusted by this power of its weakness, up to this weakness. Beyond the
+# last, it is taken to have another unit.
+_MISTRUST, _WEAKEST, _OTHER_UNIT = 0.7, 2.0, 100.0
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,8 @@ class Illumination:
     """
 
     layout: Layout
-    #: Flat: the diagonal of the normal operator over its typical value, for each component.
-    relative: NDArray
+    #: Flat: the square of the scaled model's damping, for a strength of 1.
+    profile: NDArray
     #: Flat.
     scales: NDArray
     #: Of the scaled operator.
@@ -57,9 +60,10 @@ class Illumination:
             raise ValueError("`F` is zero; check the mute and that the record is long enough")
         # A parameter that the data do not depend on is left at zero, whatever its scale.
         rows = [each if each.any() else each + 1 for each in np.split(diagonal, layout.components)]
-        typical = np.repeat([_typical(row) for row in rows], rows[0].size)
-        relative = np.concatenate(rows) / typical + _DARKEST
-        scales = (relative * typical) ** -0.5
+        typical = np.array([[_typical(row)] for row in rows])
+        relative = np.array(rows) / typical + _DARKEST
+        scales = ((relative * typical) ** -0.5).ravel()
+        profile = (_caution(typical.max() / typical) * relative ** (_POWER - 1)).ravel()
 
         term = sets.term(shots, Weights(scales.reshape(layout.dims)))
         dtype = working_dtype(term.target)
@@ -67,7 +71,7 @@ class Illumination:
         models, images = probe(N, layout, dtype, seed, show and ranks.leads)
         # The mean eigenvalue among the waves that the survey sees, however fine the grid is.
         level = dot(images, images) / (abs(dot(models, images)) or 1.0) or 1.0
-        return cls(layout, relative, scales / math.sqrt(level), Products(models, images / level))
+        return cls(layout, profile, scales / math.sqrt(level), Products(models, images / level))
 
     @cached_property
     def scaling(self) -> LinearOperator:
@@ -76,7 +80,7 @@ class Illumination:
 
     def weights(self, strength: float, constant: float) -> NDArray:
         """The damping of the scaled model: a local one, and a `constant` one of the user's model."""
-        return np.sqrt(strength * self.relative ** (_POWER - 1) + (constant * self.scales) ** 2)
+        return np.sqrt(strength * self.profile + (constant * self.scales) ** 2)
 
     def preconditioner(self, penalties: Sequence[Term], dtype: np.dtype) -> PsiDO:
         """For the scaled operator with these `penalties`, at no product of the operator."""
@@ -87,6 +91,16 @@ class Illumination:
         ]
         probes = Products(models, images + np.reshape(added, images.shape))
         return preconditioner_from_probes(probes, self.layout, dtype)
+
+
+def _caution(weakness: NDArray) -> NDArray:
+    """The factor on the squared damping of parameters that are lit so many times more weakly.
+
+    Its first part damps relative perturbations alike. The second gives what the data cannot
+    apportion to the parameter that they see best, since errors of modelling pass for the others.
+    """
+    factor = weakness * np.minimum(weakness, _WEAKEST) ** _MISTRUST
+    return np.where(weakness < _OTHER_UNIT, factor, 1.0)
 
 
 def _typical(illumination: NDArray) -> float:

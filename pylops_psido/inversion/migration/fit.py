@@ -48,5 +48,14 @@ class Fit(NamedTuple):
     @property
     def overfit(self) -> float:
         """The share by which the prediction would have to shrink to fit the data best."""
-        agreement = (self.data + self.predicted - self.residual) / 2
-        return float(np.clip(1 - agreement / (self.predicted or 1.0), 0, 1))
+        return float(np.clip(-self._shortfall / (self.predicted or 1.0), 0, 1))
+
+    @property
+    def underfit(self) -> float:
+        """The residual's energy that a louder prediction would remove."""
+        return max(self._shortfall, 0.0) ** 2 / (self.predicted or 1.0)
+
+    @property
+    def _shortfall(self) -> float:
+        """The inner product of the residual and the prediction."""
+        return (self.data - self.predicted - self.residual) / 2

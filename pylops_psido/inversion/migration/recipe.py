@@ -125,24 +125,28 @@ def least_squares_migration(
         checkpoint=checkpoint,
     )
     result = migrator.run(show, callback)
-    warn_if_in_doubt(result, migrator.unexplained)
+    warn_of(doubt(result, migrator.unexplained))
     return result
 
 
-def warn_if_in_doubt(result: Migration, unexplained: float) -> None:
-    """Name the likely causes, if a finished image does not predict the data."""
-    held_out = result.held_out
+def doubt(result: Migration, unexplained: float) -> str | None:
+    """Why a finished image is not to be trusted, if it is not."""
+    held_out, empty = result.held_out, "unexplained, where an empty one leaves 100%"
     if result.stop == "interrupted" or len(result.residuals) < 2 or not result.residuals[0]:
-        return
-    if held_out.size:
-        worsening = held_out[-1] > max(_WORSENING, held_out[0])
-        left, what, bad = held_out[-1], "held-out shots", held_out[-1] > _USELESS or worsening
-    else:
-        left, what, bad = unexplained, "the data", unexplained > _UNFITTED
-    if bad:
+        return None
+    if held_out.size and held_out[-1] > min(_USELESS, max(_WORSENING, held_out[0])):
+        return f"it leaves {held_out[-1]:.0%} of held-out shots {empty}"
+    if unexplained > (_USELESS if held_out.size else _UNFITTED):
+        return f"it leaves {unexplained:.0%} of the data {empty}"
+    return None
+
+
+def warn_of(reason: str | None) -> None:
+    """Name the likely causes, if there is a `reason` for doubt."""
+    if reason:
         warn(
-            f"do not trust this image: it leaves {left:.0%} of {what} unexplained, where an empty "
-            "one leaves 100%. Likely causes: the data are mostly noise or hold no signal; their time "
-            "and receiver axes are swapped; the shots or receivers are in another order than in the "
-            "survey; the background velocity is far off; or direct waves or bad traces were left in"
+            f"do not trust this image: {reason}. Likely causes: the data are mostly noise or hold "
+            "no signal; their time and receiver axes are swapped; the shots or receivers are in "
+            "another order than in the survey; the background velocity is far off; or direct waves "
+            "or bad traces were left in"
         )

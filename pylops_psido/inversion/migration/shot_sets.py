@@ -52,10 +52,8 @@ class ShotSets:
         self._own = split(np.argsort(order), list(map(len, spreads)))[ranks.rank]
         self.all = np.arange(order.size)
         self.batches = self._thinnest_batches()
-        if order.size >= _SPARING:
-            count = max(1, round(order.size / _THINNEST))
-            spaced = ((np.arange(count) + 0.5) * order.size / count).astype(int)
-            self.held_out = spaced[self._covered(spaced, np.setdiff1d(self.all, spaced), 2 * _NEAR)]
+        counts = ranks.gather([np.count_nonzero(each) for each in split(data, self._sizes)])
+        self.held_out = self._judges(np.concatenate(counts)[order])
 
     @property
     def dense(self) -> bool:
@@ -116,6 +114,15 @@ class ShotSets:
             if all(self._covered(self.all, each, _NEAR).mean() > 0.9 for each in batches):
                 return batches
         return [self.all]
+
+    def _judges(self, samples: NDArray) -> NDArray:
+        """Evenly spaced shots that hold a fair number of live `samples`, and have neighbours."""
+        able = self.all[samples > np.median(samples) / 2]
+        if able.size < _SPARING:
+            return able[:0]
+        count = max(1, round(able.size / _THINNEST))
+        spaced = able[((np.arange(count) + 0.5) * able.size / count).astype(int)]
+        return spaced[self._covered(spaced, np.setdiff1d(able, spaced), 2 * _NEAR)]
 
     def _covered(self, shots: NDArray, others: NDArray, share: float) -> NDArray:
         """Whether each of `shots` has one of `others` within this `share` of its longest offset."""

@@ -34,7 +34,7 @@ _NAME = "least_squares_migration"
 _MOST = 50
 # No grid is this thin, so a first axis of at most so many counts parameters.
 _MOST_COMPONENTS = 3
-_LIGHT = ("relative", "scales", "probe_models", "probe_images")
+_LIGHT = ("profile", "scales", "probe_models", "probe_images")
 
 
 class Migrator:
@@ -92,8 +92,9 @@ class Migrator:
                     before = now.course
                     now = stepper.step(stepper.resumed(now), self._is_last(before))
                     self._save(light, stepper, now)
-                    bar.set_postfix(self._figures(now.course), refresh=True)
-                    if now.course.iterations > before.iterations:
+                    whole = now.course.iterations > before.iterations
+                    bar.set_postfix(self._figures(now.course), refresh=not whole)
+                    if whole:
                         bar.update()
                         if callback is not None:
                             callback(self._image(light, now).ravel())
@@ -119,8 +120,8 @@ class Migrator:
         if (saved := self._open()) is None:
             light = Illumination.measure(self._sets, self._layout, self.ranks, self._seed, show)
         else:
-            relative, scales, *probes = (saved[name] for name in _LIGHT)
-            light = Illumination(self._layout, relative, scales, Products(*probes))
+            profile, scales, *probes = (saved[name] for name in _LIGHT)
+            light = Illumination(self._layout, profile, scales, Products(*probes))
         stepper = Stepper(
             self._sets, light, self._regularizers, self._damping, self._sigma, self.ranks
         )
@@ -188,7 +189,7 @@ class Migrator:
             return
         course, state = now
         more: dict[str, Any] = {f"course_{name}": each for name, each in asdict(course).items()}
-        more |= zip(_LIGHT, (light.relative, light.scales, *light.probes), strict=True)
+        more |= zip(_LIGHT, (light.profile, light.scales, *light.probes), strict=True)
         if state.residuals:
             pcgls_restart.commit(self._checkpoint, stepper.recursion(course), state, **more)
         else:

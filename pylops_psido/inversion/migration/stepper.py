@@ -22,8 +22,8 @@ from .damping import Illumination
 from .fit import Fit
 from .shot_sets import ShotSets
 
-# Batch k steps 1 / (1 + k times this) as far as the first, so that their errors average out.
-_SHORTENING = 0.3
+# The first batch's step is set by the best-lit waves. Later ones can be so many times as long.
+_LONGER = 1.15
 # A pass in batches is given up if its image predicts the next batch this badly.
 _ASTRAY = 0.97
 
@@ -76,10 +76,16 @@ class Stepper:
         judged, due = course.stage is Stage.JUDGED, course.due
         recursion = self.recursion(course)
         state = recursion.step(before, last or (judged and due))
-        if state.stationary and not judged:
-            return Progress(replace(course, settled=True), state)
-
         residual = state.residuals[0] / recursion.terms[0].weight
+        if state.stationary and not judged:
+            fit = Fit.of(self._all.target, residual, self._ranks)
+            following = course.when_stationary(self._held_back(course, state.x, fit))
+            return (
+                Progress(following, state)
+                if following.settled
+                else self._restarted(following, state, residual)
+            )
+
         if judged:
             course, residual = self._judged(course, state.x, residual)
         fit = Fit.of(self._all.target, residual, self._ranks)
@@ -89,7 +95,9 @@ class Stepper:
         elif judged:
             following = course.entering(Stage.DAMPED) if due or state.stationary else course
         else:
-            gain = 1 - (recursion.norm(state.residuals) / recursion.norm(before.residuals)) ** 2
+            old, new = (recursion.norm(each.residuals) ** 2 for each in (before, state))
+            unreachable = course.residuals[-1] ** 2 - fit.residual
+            gain = (old - new) / max(old - unreachable, old - new, np.finfo(float).tiny)
             following = course.after_damped(due, gain, self._held_back(course, state.x, fit))
         if following.stage is course.stage and following.strength == course.strength:
             return Progress(following, state)
@@ -145,7 +153,10 @@ class Stepper:
             return self._restarted(afresh, replace(state, x=0 * x), None)
         pulls = (each.adjoint(each.residual(x) / size) for each in recursion.terms[1:])
         descent = sum(pulls, self._ranks.total(image))
-        length = size * course.step_length / (1 + _SHORTENING * course.steps)
+        # The more is unexplained, the more the batches' errors have to average out.
+        length = (
+            _LONGER * size * course.step_length / (1 + course.held_out[-1] ** 2 * 2 * course.steps)
+        )
         x = x + length * self._ranks.shared(recursion.P.matvec(recursion.P.rmatvec(descent)))
         course, state = replace(course, steps=course.steps + 1), replace(state, x=x)
         if course.steps < len(batches):
@@ -154,7 +165,7 @@ class Stepper:
         # The last batch stands for all, since their residual would take another forward product.
         whole = course.residuals[0] * self._norm(residual) / self._norm(term.weight * term.target)
         course = course.recording(whole, fit, self._sigma)
-        held_back = self._held_back(course, x, fit) / term.weight**2
+        held_back = self._held_back(course, x, fit, term.weight)
         course = replace(course.after_batches(held_back), constant=self._constant(x))
         return Progress(course, state) if course.settled else self._restarted(course, state, None)
 
@@ -192,14 +203,16 @@ class Stepper:
             return 0.0
         return state.slope * norm(self._ranks.shared(recursion.P.matvec(state.direction)))
 
-    def _held_back(self, course: Course, x: NDArray, fit: Fit) -> float:
+    def _held_back(self, course: Course, x: NDArray, fit: Fit, weight: float = 1.0) -> float:
         """The share of the residual's energy that a step against the damping's pull would fit."""
         P = self._preconditioner(course.strength, course.constant)
         size = math.sqrt(fit.data) * fit.unexplained(self._sigma)
         if not size:
             return 0.0
         pull = self.damping(course.strength, 0.0) ** 2 * x / size
-        return self._ranks.told(norm(P.rmatvec(pull.astype(x.dtype))) ** 2)
+        share = self._ranks.told(norm(P.rmatvec(pull.astype(x.dtype))) ** 2 / weight**2)
+        # The preconditioner is a poor guide where cells have no neighbours.
+        return max(share, fit.underfit / size**2)
 
     def _constant(self, x: NDArray) -> float:
         """The damping of a model that varies as the image does, under white noise."""
