@@ -23,7 +23,7 @@ def ultrasound(_: argparse.Namespace) -> None:
             "{contrast:.1f} dB, {spot:.2f} mm², wall at {wall:.2f} mm".format(**figures),
         )
 
-    # By hand: a 5 MHz pulse that peaks at 0.36 µs, and the time between surface waves and multiples.
+    # By hand: a 5 MHz pulse that peaks at 0.36 µs, and the time from surface waves to multiples.
     t = (np.arange(41) - 20) * survey.dt
     pulsed = survey.with_wavelet(np.exp(-((t / 0.16e-6) ** 2)) * np.cos(2 * np.pi * 5e6 * t), 11)
     early = 1 - psi.Mute.from_picks(survey, [15e-6], [0], taper=1e-6).weights

@@ -3,7 +3,7 @@ From noisy shots to an image
 ============================
 
 Shots from the full wave equation, with their direct waves, noise, dead and noisy traces and uneven
-strengths, are imaged in one call. No wavelet, band or mute is given. ``make demo`` runs this script.
+strengths, are imaged in one call. No wavelet, band or mute is given. ``make demo`` runs this.
 """
 
 import sys

@@ -1,5 +1,7 @@
 """One page on which to check what `image_shots` did."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
@@ -45,7 +47,7 @@ def overview(
     if not len(survey):
         raise ValueError("`result` holds no shots; draw it on a rank that has some")
     raw, shot = flat_vector("d", d, survey.shape), len(survey) // 2 if shot is None else shot
-    rows = [
+    rows: list[Any] = [
         ["gather", "inverted", "traces"],
         ["wavelets", "image", "image"],
         ["misfit", "image", "image"],

@@ -67,7 +67,7 @@ class DataSpectrum:
         faint = (self.power < max(_HIGHEST * top, noise)) & (share > 0.9)
         high = np.argmax(faint) if faint.any() else self.power.size - 1
         # A spectrum that does not fall towards zero frequency is that of noise there.
-        low = max(low, middle // 8, 1)
+        low = np.max([low, middle // 8, 1])
         return float(self.frequencies[low]), float(self.frequencies[max(high, low + 1)])
 
     def period_in(self, low: float, high: float) -> float:

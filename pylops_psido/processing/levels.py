@@ -61,7 +61,7 @@ class OffsetTable:
         return np.exp(np.nan_to_num(shots))[self._own]
 
     def expected(self) -> list[NDArray]:
-        """For each trace of this rank, the level at its offset in the shots around; 0 if unknown."""
+        """For each of its traces, the level at its offset in the shots around; 0 if unknown."""
         around = _median(self._table[self._around[self._own]], axis=1)
         return [
             np.nan_to_num(np.exp(row[bins])) for row, bins in zip(around, self._bins, strict=True)

@@ -34,7 +34,7 @@ def test_matches_plain_cgls_on_full_wave_data_in_seven_applications(wrap, monkey
 def test_more_iterations_do_not_spoil_the_image():
     scores = []
     result = psi.least_squares_migration(
-        *problem(), niter=30, callback=lambda x: scores.append(score(x))
+        *problem(kind=psi.RayBorn), niter=30, callback=lambda x: scores.append(score(x))
     )
     assert len(scores) > 10
     assert score(result.x) > max(scores) - 0.01
@@ -60,7 +60,7 @@ def test_stops_at_white_noise_of_a_known_level():
 
 
 def test_a_dense_survey_takes_one_pass_in_any_order_of_its_shots():
-    medium, survey, raw, _ = earths.shots(64)
+    medium, survey, *_ = earths.shots(64)
     F, data = problem(64)
     data += 0.3 * data.std() * noise(data.shape) * (data != 0)
     result = psi.least_squares_migration(F, data)

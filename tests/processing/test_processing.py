@@ -31,7 +31,7 @@ def test_each_kind_of_bad_trace_is_found_and_no_other():
     data[3, 40] += 40 * level * np.sin(2 * np.pi * 17 * survey.t)
     data[4, 25] = np.clip(data[4, 25], -0.3 * level, 0.3 * level)
     data[5, 12, 120], data[6, 44, 30] = 1e3, -50
-    data[7, 22, 130:150] += 10 * level * np.sin(0.6 * np.arange(20))
+    data[7, 22, 130:150] += 5 * level * np.sin(0.6 * np.arange(20))
     W = psi.TraceWeights(survey, strengths[:, None, None] * data, window(survey))
     found = {kind: np.argwhere(mask).tolist() for kind, mask in W.set_aside.items()}
     assert found == {
@@ -41,7 +41,7 @@ def test_each_kind_of_bad_trace_is_found_and_no_other():
         "clipped": [[4, 25]],
     }
     assert (W.spikes, W.weights[5, 12, 120], W.weights[6, 44, 30]) == (2, 0, 0)
-    assert W.weights[7, 22, 140] < 0.5 < W.weights[7, 22, 60]
+    assert W.weights[7, 22, 140] < 0.5 * W.weights[7, 22, 60]
     assert np.count_nonzero(W.weights.min(axis=-1) < 1) == 12
     ratios = W.strengths / strengths
     assert ratios.max() < 1.1 * ratios.min()

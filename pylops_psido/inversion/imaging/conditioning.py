@@ -27,7 +27,7 @@ Override: TypeAlias = LinearOperator | ArrayLike | Literal[False] | None
 _UNKNOWN_DELAY = 2.5
 # The end of the record fades out over so many periods, and at most this share of it.
 _FADE, _MOST_FADE = 1.5, 0.2
-# Where the grid limits the band, that is flat to the first share of the limit and ends at the second.
+# Where the grid limits the band, it is flat to the first share of that, and ends at the second.
 _FLAT, _STOP = 0.8, 1.15
 # The grid limits it if over this share of the energy lies above the limit.
 _ENERGY_TAIL = 0.003
@@ -177,8 +177,8 @@ def factors_of(name: str, value: Override, shape: tuple[int, ...]) -> NDArray | 
         scale, parts = factors(value)
         if (diagonal := diagonal_of(parts, math.prod(shape), np.dtype(np.float32))) is None:
             raise ValueError(
-                f"`{name}` must be a diagonal operator on the shape {shape}, or an array; for other "
-                "filters, build the operator yourself and call `least_squares_migration`"
+                f"`{name}` must be a diagonal operator on the shape {shape}, or an array; for "
+                "other filters, build the operator yourself and call `least_squares_migration`"
             )
         value = scale * diagonal
     elif not np.ndim(value):

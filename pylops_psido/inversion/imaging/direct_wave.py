@@ -28,7 +28,7 @@ _APART = 4.0
 # Traces that are aligned on a true arrival have at least this semblance.
 _COHERENT = 0.35
 # Its lag on the nearer and the farther traces differs by less than so many periods.
-_PARALLEL = 0.15
+_PARALLEL = 0.08
 
 
 class DirectWave:
@@ -119,8 +119,22 @@ class DirectWave:
         around = sums[:, 0, max(top - 2 * width, 0) : top + width]
         if not around.any(axis=1).all() or np.ptp(list(map(_front, around))) > _PARALLEL * width:
             return None
+        if not self._fades(float(self.lags[top]), ranks):
+            return None
         rise = envelope(pulse).argmax() - _front(envelope(pulse) ** 2)
-        return float(self.lags[0] + (_front(level) + rise) * self._survey.dt)
+        return float(self.lags[0] + min(_front(level) + rise, top) * self._survey.dt)
+
+    def _fades(self, lag: float, ranks: Ranks) -> bool:
+        """Whether the nearest traces are the louder at this lag. A reflection comes later there."""
+        levels = np.zeros(2)
+        for gather, usable, first in zip(self._gathers, self._usable, self._first, strict=True):
+            if usable.sum() >= _TRACES:
+                window = abs(self._survey.t - first[usable, None] - lag) < self.period / 2
+                energy = np.sum(np.square(gather[usable], dtype=float) * window, axis=1)
+                near, _, far, _ = np.array_split(energy[np.argsort(first[usable])], 4)
+                levels += near.mean(), far.mean()
+        near, far = ranks.total(levels)
+        return bool(near > far)
 
     def _aligned(self, shot: int, chosen: NDArray, times: NDArray) -> NDArray:
         spectra = scipy.fft.rfft(self._gathers[shot][chosen].astype(float), self._size)

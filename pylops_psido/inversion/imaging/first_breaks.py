@@ -16,16 +16,14 @@ _ENERGY, _LENGTH, _TRACES = 0.7, 0.5, 0.25
 
 def too_early(c: Conditioning, ranks: Ranks) -> str | None:
     """The reason for doubt, if the data come well before any wave could."""
-    survey, early, tested = c.survey, 0, 0
+    survey, early, tested = c.survey, 0.0, 0.0
     limits = (1 - _SLACK) * c.arrivals.first - _LEAD * c.period + min(c.pulse.peak, 0)
     shots = split(limits, trace_counts(survey.receivers))
     for gather, limit in zip(survey.gathers(c.unmuted()), shots, strict=True):
         before, energy = survey.t < limit[:, None], np.square(gather, dtype=float)
         usable = before.any(axis=1) & (before.mean(axis=1) < _LENGTH) & energy.any(axis=1)
-        tested += np.count_nonzero(usable)
-        early += np.count_nonzero(
-            usable & ((energy * before).sum(axis=1) > _ENERGY * energy.sum(axis=1))
-        )
+        tested += usable.sum()
+        early += np.sum(usable & ((energy * before).sum(axis=1) > _ENERGY * energy.sum(axis=1)))
     if (share := ranks.sum(early) / max(ranks.sum(tested), 1)) < _TRACES:
         return None
     return f"{share:.0%} of the far traces are loudest before any wave could reach them"

@@ -9,9 +9,9 @@ from .imager import Attempt, Imager
 from .matching import matching_filters
 from .wavelets import Wavelets
 
-# A first image is poor if it leaves over the first share of the data, and no guide to the wavelets if
-# it leaves over the second.
-_POOR, _HOPELESS = 0.5, 0.9
+# A first image is poor if it leaves over the first share of the data. Beyond the second, noise is
+# a likelier cause than the wavelets, and beyond the third it is no guide to them.
+_POOR, _NOISY, _HOPELESS = 0.5, 0.7, 0.9
 # The first candidates fix the scale, the phase or the delay, to which the fit is all but blind. So
 # a later one replaces them only if it leaves less than this share as much.
 _CLEARLY_BETTER = 0.85
@@ -54,7 +54,7 @@ def final_attempt(
     history: list[float] = []
     while latest.rough:
         predicted = imager.predicted(latest)
-        if c.may_reweight and latest.unexplained > _POOR:
+        if c.may_reweight and latest.unexplained > (_POOR if wavelets.settled else _NOISY):
             c.reweight(latest.data - predicted)
         else:
             history.append(latest.unexplained)

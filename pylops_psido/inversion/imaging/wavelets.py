@@ -66,17 +66,19 @@ class Wavelets(NamedTuple):
 def candidates(
     c: Conditioning, medium: Medium, free_surface: bool, in_fluid: bool, ranks: Ranks
 ) -> list[Wavelets]:
-    """The survey's own; or else those of the direct wave, if it gives any, and of the reflections."""
+    """The survey's own; or else any from the direct wave, and those from the reflections."""
     survey, period = c.survey, c.period
     if survey.wavelet is not None:
         # Wavelets for each shot have its strength in them already.
         common = all(ranks.gather(survey.wavelet.ndim == 1))
         values = survey.wavelets / (1 if common else c.strengths[:, None])
         return [Wavelets(values, survey.wavcenter, "as given")]
-    direct = DirectWave(survey, c.unmuted(), c.weights.any(axis=-1), c.arrivals, period)
+    direct = DirectWave(survey, c.unmuted(), c.weights.max(axis=-1) > 0, c.arrivals, period)
     found = _from_spectrum(c.spectrum, direct, medium, survey, free_surface, ranks)
     if in_fluid:
-        direct = DirectWave(survey, c.evened(c.data), c.weights.all(axis=-1), c.arrivals, period)
+        direct = DirectWave(
+            survey, c.evened(c.data), c.weights.min(axis=-1) > 0, c.arrivals, period
+        )
         found[:0] = _from_direct_wave(direct, medium, free_surface, ranks)
     return found
 

@@ -1,4 +1,4 @@
-"""The course of a least-squares migration: its stages, and the rules that lead from one to the next.
+"""The course of a least-squares migration: its stages, and the rules that lead between them.
 
 A dense survey starts with a pass in BATCHES, and any other with a few iterations that are JUDGED on
 held-out shots. DAMPED iterations on all shots follow. If most of the residual then proves to be
@@ -148,7 +148,7 @@ class Course:
         return replace(self, settled=True)
 
     def after_batches(self, held_back: float) -> "Course":
-        """After the pass, which is enough unless it was short, still gaining, or damped too little."""
+        """After the pass. That is enough unless it was short, still gaining, or too undamped."""
         half = len(self.held_out) // 2
         later = self.held_out[half - 1 : half + 1], self.held_out[-2:]
         fall = _fall(*map(statistics.fmean, later))

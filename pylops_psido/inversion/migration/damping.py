@@ -79,7 +79,7 @@ class Illumination:
         return Weights(self.scales.reshape(self.layout.dims))
 
     def weights(self, strength: float, constant: float) -> NDArray:
-        """The damping of the scaled model: a local one, and a `constant` one of the user's model."""
+        """The scaled model's damping: a local one, and a `constant` one of the user's model."""
         return np.sqrt(strength * self.profile + (constant * self.scales) ** 2)
 
     def preconditioner(self, penalties: Sequence[Term], dtype: np.dtype) -> PsiDO:

@@ -21,7 +21,7 @@ class Fit(NamedTuple):
     residual: float
     predicted: float
     #: The samples that are not muted.
-    count: float
+    samples: float
 
     @classmethod
     def of(cls, data: NDArray, residual: NDArray, ranks: Ranks) -> "Fit":
@@ -36,14 +36,14 @@ class Fit(NamedTuple):
 
     def unexplained(self, sigma: float | None = None) -> float:
         """The residual's norm over the data's, each less that of white noise of this deviation."""
-        noise = self.count * (sigma or 0.0) ** 2
+        noise = self.samples * (sigma or 0.0) ** 2
         if self.data <= noise:
             return 1.0
         return math.sqrt(max(self.residual - noise, 0.0) / (self.data - noise))
 
     def is_noise(self, sigma: float) -> bool:
         """Whether χ² is at most its mean, N, plus its standard deviation, √(2N)."""
-        return self.residual / sigma**2 <= self.count + math.sqrt(2 * self.count)
+        return self.residual / sigma**2 <= self.samples + math.sqrt(2 * self.samples)
 
     @property
     def overfit(self) -> float:

@@ -12,7 +12,7 @@ from .result import Migration
 from .solver import Migrator
 
 # An image is in doubt if it leaves the first share of held-out shots, or the second and more with
-# each iteration. Without such shots, if it leaves the third share of the data that it was fitted to.
+# each iteration. Without such shots, if it leaves the third share of its own data.
 _USELESS, _WORSENING, _UNFITTED = 0.95, 0.8, 0.85
 
 
@@ -53,7 +53,7 @@ def least_squares_migration(
         Take so many iterations, instead of stopping when the image has settled. More do not spoil
         it. A pass in batches counts as one.
     damping : float, optional
-        A factor on the damping that is chosen: above 1 for a smoother image, below for a closer fit.
+        A factor on the damping that is chosen: more gives a smoother image, less a closer fit.
     sigma : float, optional
         The standard deviation of white noise in the data. That part of the residual then calls for
         a constant damping, and the run stops if nothing else is left.

@@ -163,7 +163,7 @@ class Migrator:
 
     def _figures(self, course: Course) -> dict[str, str]:
         figures = {"residual": f"{course.residuals[-1] / (self._data_norm or 1.0):.1%}"}
-        return figures | {"held out": f"{each:.1%}" for each in course.held_out[-1:]}
+        return figures | ({"held out": f"{course.held_out[-1]:.1%}"} if course.held_out else {})
 
     def _open(self) -> Arrays | None:
         if self._checkpoint is None:
@@ -197,9 +197,11 @@ class Migrator:
 
     def _restored(self, stepper: Stepper, saved: Arrays) -> Progress:
         assert self._checkpoint is not None
+        values: dict[str, Any]
         values = {each.name: saved[f"course_{each.name}"].tolist() for each in fields(Course)}
         values = {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
-        course = Course(**values | {"stage": Stage(values["stage"])})
+        values["stage"] = Stage(values["stage"])
+        course = Course(**values)
         if "cost" not in saved:
             return Progress(course, State(saved["x"], (), course.residuals, 0.0))
         state = pcgls_restart.restore(self._checkpoint, stepper.recursion(course), saved)
