@@ -4,6 +4,7 @@ Least-squares migration of Marmousi2
 
 This inverts a 6 km window of Marmousi2, first for velocity and then for velocity and density, and
 counts the wave simulations that the preconditioner saves. Most of its time goes to plain CGLS.
+The data come from the Born operator itself; recorded ones need `~pylops_psido.image_shots`.
 
 The model is by Versteeg, *The Marmousi experience*, and Martin, Wiley and Marfurt, *Marmousi2: An
 elastic upgrade for Marmousi*, as modified for DENISE.

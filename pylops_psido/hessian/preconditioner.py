@@ -64,6 +64,10 @@ def preconditioner(
     PsiDO
         For `pcgls`, or for PyLops' ``preconditioned_inversion``.
 
+    See Also
+    --------
+    least_squares_migration : Adds the damping that recorded data need.
+
     Notes
     -----
     If :math:`N` has the symbol :math:`A(x, k)`, and white noise has the covariance :math:`Z` near

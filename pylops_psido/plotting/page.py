@@ -139,6 +139,7 @@ def _wavelets(result: ShotImage, ax: Axes) -> None:
         xlabel="Time (s)",
         ylabel="Share of the peak",
     )
+    ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.grid(True, alpha=0.3)
 
 

@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import earths
 import numpy as np
 import pylops
@@ -92,6 +95,25 @@ def test_converges_to_the_dense_solution_of_its_objective(x0):
     expected = np.linalg.lstsq(rows, np.r_[restarts.DATA, np.zeros(24), 0.3 * target])[0]
     assert result.damping.min() > 0
     assert misfit(result.x, expected) < 1e-9
+
+
+def test_a_bad_start_ends_at_the_same_image():
+    F, data = problem(kind=psi.RayBorn)
+    usual = psi.least_squares_migration(F, data)
+    astray = psi.least_squares_migration(F, data, x0=0.3 * noise(F.dims), niter=25)
+    assert score(astray.x) > 0.97 * score(usual.x)
+
+
+def test_the_wavefields_do_not_outlive_the_call():
+    F, data = problem()
+    store = weakref.ref(F.args[0].args[1]._loop._store)
+    gc.disable()
+    try:
+        psi.least_squares_migration(F, data, niter=1)
+        del F
+        assert store() is None
+    finally:
+        gc.enable()
 
 
 def test_the_damping_follows_the_illumination_and_its_factor():

@@ -136,6 +136,8 @@ class Course:
             return self.entering(self.stage)
         if not was_due and gain > _FLAT:
             return self
+        if self.stage is Stage.DAMPED and self.strength > _SAME_DAMPING * self.called_for:
+            return self.entering(self.stage)  # a poor start had called for too much
         reach = held_back + 2 * _fall(*self.unexplained[-2:])
         if self.stage is Stage.DAMPED and (reach > _WITHIN_REACH or self.unexplained[-1] < _EXACT):
             return self.entering(Stage.FREE)

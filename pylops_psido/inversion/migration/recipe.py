@@ -58,7 +58,7 @@ def least_squares_migration(
         The standard deviation of white noise in the data. That part of the residual then calls for
         a constant damping, and the run stops if nothing else is left.
     x0 : array_like, optional
-        The starting image. It does not change the objective. No shots are then held out or batched.
+        The starting image; the damping still pulls to zero. No shots are then held out or batched.
     Regs, epsRs, dataregs : optional
         Further regularization operators, their weights and their targets, as for `pcgls`.
     components : int, optional

@@ -56,7 +56,7 @@ class Stepper:
         ]
         self._all = sets.term(sets.all, S)
         self._fitted = np.setdiff1d(sets.all, sets.held_out)
-        self._preconditioner = functools.lru_cache(1)(self._fit_preconditioner)
+        self._latest: dict[tuple[float, float], PsiDO] = {}
 
     def start(self, x: NDArray, probing: float) -> Progress:
         """From the scaled model `x`. One that is not zero may have seen any shot, and be good."""
@@ -80,11 +80,9 @@ class Stepper:
         if state.stationary and not judged:
             fit = Fit.of(self._all.target, residual, self._ranks)
             following = course.when_stationary(self._held_back(course, state.x, fit))
-            return (
-                Progress(following, state)
-                if following.settled
-                else self._restarted(following, state, residual)
-            )
+            if following.settled:
+                return Progress(following, state)
+            return self._restarted(following, state, residual)
 
         if judged:
             course, residual = self._judged(course, state.x, residual)
@@ -99,7 +97,8 @@ class Stepper:
             unreachable = course.residuals[-1] ** 2 - fit.residual
             gain = (old - new) / max(old - unreachable, old - new, np.finfo(float).tiny)
             following = course.after_damped(due, gain, self._held_back(course, state.x, fit))
-        if following.stage is course.stage and following.strength == course.strength:
+        same = following.stage is course.stage and following.strength == course.strength
+        if same and not (self._sigma and course.first_image):
             return Progress(following, state)
         following = replace(following, constant=self._constant(state.x))
         return self._restarted(following, replace(state, image=None) if judged else state, residual)
@@ -154,9 +153,8 @@ class Stepper:
         pulls = (each.adjoint(each.residual(x) / size) for each in recursion.terms[1:])
         descent = sum(pulls, self._ranks.total(image))
         # The more is unexplained, the more the batches' errors have to average out.
-        length = (
-            _LONGER * size * course.step_length / (1 + course.held_out[-1] ** 2 * 2 * course.steps)
-        )
+        shortening = 1 + 2 * course.held_out[-1] ** 2 * course.steps
+        length = _LONGER * size * course.step_length / shortening
         x = x + length * self._ranks.shared(recursion.P.matvec(recursion.P.rmatvec(descent)))
         course, state = replace(course, steps=course.steps + 1), replace(state, x=x)
         if course.steps < len(batches):
@@ -172,11 +170,9 @@ class Stepper:
     def resumed(self, now: Progress) -> Progress:
         """Ready for iterations after a pass in batches that had settled."""
         course, state = now
-        return (
-            self._restarted(course, state, None)
-            if course.iterations and not state.residuals
-            else now
-        )
+        if course.iterations and not state.residuals:
+            return self._restarted(course, state, None)
+        return now
 
     def _restarted(self, course: Course, state: State, residual: NDArray | None) -> Progress:
         """With no memory of the directions. The data's `residual` is computed unless given."""
@@ -193,9 +189,11 @@ class Stepper:
         damping = Term(Weights(self.damping(strength, constant)), 1.0, zeros)
         return [damping, *self._regularizers]
 
-    def _fit_preconditioner(self, strength: float, constant: float) -> PsiDO:
-        penalties = self._penalties(strength, constant)
-        return self._light.preconditioner(penalties, self._all.target.dtype)
+    def _preconditioner(self, strength: float, constant: float) -> PsiDO:
+        if (key := (strength, constant)) not in self._latest:
+            dtype = self._all.target.dtype
+            self._latest = {key: self._light.preconditioner(self._penalties(*key), dtype)}
+        return self._latest[key]
 
     def _ascent(self, recursion: Recursion, state: State) -> float:
         """The norm of the preconditioned gradient from which a first step was made."""
