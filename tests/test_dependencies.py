@@ -97,6 +97,7 @@ class TestPyLopsForPylops:
             def _matvec(self, x):
                 return x[::-1]
 
+        assert not expressions.acts_as(pylops.HStack([pylops.Identity(2)]), pylops.VStack)
         assert expressions.acts_as(pylops.Diagonal(np.ones(2)), pylops.Identity, pylops.Diagonal)
         for other in (Reversed(np.ones(2)), self.A, pylops.LinearOperator(self.A)):
             assert not expressions.acts_as(other, pylops.Identity, pylops.Diagonal)

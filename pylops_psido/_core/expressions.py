@@ -111,6 +111,8 @@ def _shots_of_factor(factor: LinearOperator) -> ShotOperator | None:
         return stacked_shots(part.ops, part)
     if acts_as(part, pylops.HStack, _SumLinearOperator):
         terms = _all_shots(operands(part))
+        if terms and len(terms) == 1:
+            return terms[0]  # as in each row of a Block of one column
         if terms and all(term._sizes == terms[0]._sizes for term in terms):
             return Combination(terms, pylops.HStack if acts_as(part, pylops.HStack) else _sum, part)
     return None

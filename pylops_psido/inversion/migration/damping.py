@@ -30,7 +30,7 @@ _POWER = 0.25
 _VOTE = 0.25
 # A weaker parameter is mistrusted by this power of its weakness, up to this weakness. Beyond the
 # last, it is taken to have another unit.
-_MISTRUST, _WEAKEST, _OTHER_UNIT = 0.7, 2.0, 100.0
+_MISTRUST, _WEAKEST, _OTHER_UNIT = 0.9, 2.0, 100.0
 
 
 @dataclass(frozen=True)
