@@ -103,7 +103,7 @@ def slow_background(_: argparse.Namespace) -> None:
             1 - np.linalg.norm(G @ x.ravel() - others.ravel()) / np.linalg.norm(others)
             for x in (*images, ours.x)
         )
-        print(f"{case.name:20} {max(fits):.3f} {fit:.3f} {fit / max(fits):.3f}", ours.applications)
+        print(f"{case.name:20} {max(fits):.3f} {fit:.3f} {fit / max(fits):.3f}")
 
 
 def own_data(_: argparse.Namespace) -> None:

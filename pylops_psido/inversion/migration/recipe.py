@@ -13,7 +13,7 @@ from .solver import Migrator
 
 # An image is in doubt if it leaves the first share of held-out shots, or the second and more with
 # each iteration. Without such shots, if it leaves the third share of its own data.
-_USELESS, _WORSENING, _UNFITTED = 0.95, 0.8, 0.85
+_USELESS, _WORSENING, _UNFITTED = 0.95, 0.8, 0.75
 
 
 def least_squares_migration(
