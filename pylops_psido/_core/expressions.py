@@ -3,7 +3,7 @@
 import copy
 import functools
 import operator as python
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -54,6 +54,11 @@ def factors(operator: LinearOperator) -> tuple[float, list[LinearOperator]]:
         scale, parts = factors(operator.args[0])
         return scale * float(operator.args[1]), parts
     return 1.0, [operator]
+
+
+def product(parts: Iterable[LinearOperator]) -> LinearOperator:
+    """The operator that has these factors, from left to right."""
+    return functools.reduce(python.matmul, parts)
 
 
 def acts_as(operator: LinearOperator, *kinds: type[LinearOperator]) -> bool:
@@ -159,7 +164,7 @@ def _per_shot(part: LinearOperator, sizes: Sequence[int]) -> list[LinearOperator
     if isinstance(part, _ProductLinearOperator | _ScaledLinearOperator):
         scale, parts = factors(part)
         chains = _chains(parts, sizes)
-        return None if chains is None else [scale * _product(chain) for chain in chains]
+        return None if chains is None else [scale * product(map(_flat, chain)) for chain in chains]
     if isinstance(part, _SumLinearOperator):
         a, b = (_per_shot(_unwrapped(term), sizes) for term in part.args)
         if a and b and [each.shape for each in a] == [each.shape for each in b]:
@@ -220,10 +225,6 @@ def has_own_products(operator: LinearOperator) -> bool:
         for name in ("_matvec", "_rmatvec")
     )
     return all(kind.__module__.startswith(__name__.partition(".")[0] + ".") for kind in owners)
-
-
-def _product(parts: Sequence[LinearOperator]) -> LinearOperator:
-    return functools.reduce(python.matmul, map(_flat, parts))
 
 
 def _flat(part: LinearOperator) -> LinearOperator:

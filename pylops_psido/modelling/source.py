@@ -1,8 +1,5 @@
 """The wavelet as the unknown: data are its convolution with the model's response to a pulse."""
 
-import functools
-import operator
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator, Pad
 
 from .._checks import finite_array, flat_vector, optional_positive, real_operator
-from .._core.expressions import factors
+from .._core.expressions import factors, product
 from .._linalg import peak
 from .._operator import Operator
 from ..acquisition import Survey
@@ -134,7 +131,7 @@ class Factored:
             return None
         left, (born, *right) = parts[: found[0]], parts[found[0] :]
         convolution = Convolution(born.survey, born.dtype)
-        response = _product([born._resurveyed(convolution.pulse_survey(fmax)), *right])
+        response = product([born._resurveyed(convolution.pulse_survey(fmax)), *right])
         return cls(left, convolution, response if scale == 1 else scale * response)
 
     @classmethod
@@ -147,15 +144,11 @@ class Factored:
 
     def model_operator(self, wavelets: NDArray) -> LinearOperator:
         """`F` with other wavelets."""
-        return _product([*self.left, Shaping(self.convolution, wavelets), self.response])
+        return product([*self.left, Shaping(self.convolution, wavelets), self.response])
 
     def source_operator(self, response: NDArray) -> LinearOperator:
         """From wavelets to the data of the model that has this response."""
-        return _product([*self.left, Excitation(self.convolution, response)])
-
-
-def _product(parts: Sequence[LinearOperator]) -> LinearOperator:
-    return functools.reduce(operator.matmul, parts)
+        return product([*self.left, Excitation(self.convolution, response)])
 
 
 def source_operator(

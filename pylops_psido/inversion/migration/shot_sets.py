@@ -70,7 +70,7 @@ class ShotSets:
         own = self._places(chosen)
         F = self._F if self._shots is None else self._shots._select(own)
         if scaling is not None:
-            # Flat, since the factor of an operator without dims cannot be matched by shape.
+            # A factor with flat dims may have hidden the model's shape.
             F = LinearOperator(F, dims=scaling.dims) @ scaling
         rows = _Rows(F, self._ranks, chosen.size / self.all.size)
         self._made.append(rows)
