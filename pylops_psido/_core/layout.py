@@ -9,6 +9,9 @@ from .checks import grid_spacing, integer, warn
 from .expressions import adjoint_of, blocks, factors
 from .structure import structure_of
 
+# No grid is this thin, so a first axis of at most so many counts parameters.
+_MOST_COMPONENTS = 3
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -83,12 +86,25 @@ def gridded(name: str, operator: LinearOperator, components: int | None) -> Layo
             "if the first counts parameters, pass `components`"
         )
     guessed = components is None and layout.components == 1 and layout.spacing is None
-    if guessed and len(layout.dims) > 1 and 1 < layout.dims[0] <= 3:
+    if guessed and len(layout.dims) > 1 and 1 < layout.dims[0] <= _MOST_COMPONENTS:
         warn(
             f"dims {layout.dims} are taken as one parameter on a {len(layout.dims)}D grid; "
             f"if the first axis counts parameters, pass components={layout.dims[0]}"
         )
     return layout
+
+
+def arrangement(F: LinearOperator, components: int | None) -> tuple[tuple[int, ...], Layout]:
+    """The shape of the result, and a layout of it with a grid of at most three axes."""
+    layout = layout_of(F, components)
+    dims = layout.dims
+    unknown = components is None and layout.components == 1 and layout.spacing is None
+    if unknown and len(dims) > 1 and 1 < dims[0] <= _MOST_COMPONENTS:
+        layout = layout_of(F, dims[0])
+    if len(layout.grid) > 3:
+        grid = (math.prod(layout.grid[:-2]), *layout.grid[-2:])
+        layout = Layout(dims[: layout.components > 1] + grid, layout.components, None)
+    return dims, layout
 
 
 def _squeezed(dims: tuple[int, ...]) -> tuple[int, ...]:

@@ -18,6 +18,9 @@ from ..psido.spectrum import Spectrum
 from .normal import Normal
 from .phase_space import window_widths
 
+# Cells vote on what is typical with this power of their illumination, so unlit ones have no say.
+_VOTE = 0.25
+
 
 def normal_diagonal(
     N: Normal, *, probes: int = 2, window: float | tuple[float, ...] | None = None, seed: int = 0
@@ -169,3 +172,15 @@ def local_energy(
         total, count = total + image**2, count + 1
         widths = widths or window_widths(Spectrum(image / peak(image), layout.cell))
     return gaussian_filter(total / count, (0, *(widths or ()))).ravel()
+
+
+def lit_share(illumination: NDArray) -> NDArray:
+    """Weights that sum to 1, for averaging over the cells that the survey sees."""
+    votes = (illumination / illumination.max()) ** _VOTE
+    return votes / votes.sum()
+
+
+def typical_illumination(illumination: NDArray) -> float:
+    """The median of the cells that the survey sees."""
+    weights = lit_share(illumination)
+    return float(np.quantile(illumination, 0.5, weights=weights, method="inverted_cdf"))

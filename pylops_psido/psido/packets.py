@@ -1,24 +1,36 @@
 """Wave packets: a field's local amplitude by position, dip and wavenumber, at little cost."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
-from scipy.ndimage import find_objects
+from numpy.typing import DTypeLike, NDArray
+from scipy.ndimage import find_objects, gaussian_filter
 
 from . import harmonics
 from .filter_bank import radial_bands
 from .spectrum import Spectrum
 
-_BANDS = 8
 # The bands end where this share of the energy is left.
 _TAIL = 1e-4
-# By number of axes: the degree of the quadrature whose directions the wedges have, and their half
-# width in degrees. That gives 8 wedges in 2D and 14 in 3D, each reaching past its neighbours.
-_WEDGES = {1: (0, 90), 2: (14, 45), 3: (6, 55)}
+
+
+class Tiling(NamedTuple):
+    """How the spectrum is cut into bands and wedges."""
+
+    #: The bands' centres, over the wavenumber at which the energy ends.
+    bands: tuple[float, ...]
+    #: By number of axes: the degree of the quadrature whose directions the wedges have, and their
+    #: half width in degrees. Each must reach past its neighbours.
+    wedges: dict[int, tuple[int, float]]
+    #: The wedges are this power of a cosine's cap.
+    power: int
+
+
+#: 8 wedges in 2D and 14 in 3D.
+BROAD = Tiling(tuple(np.linspace(0, 1, 8) ** 2), {1: (0, 90), 2: (14, 45), 3: (6, 55)}, 2)
 
 
 class _Tile(NamedTuple):
@@ -34,17 +46,41 @@ class Packets:
     which has no zero crossings. It is sampled only as finely as the window's width needs.
     """
 
-    def __init__(self, fields: NDArray, spacing: tuple[float, ...]) -> None:
+    def __init__(self, fields: NDArray, spacing: tuple[float, ...], tiling: Tiling = BROAD) -> None:
         spectrum = Spectrum(fields, spacing)
         self._grid, self._axes = fields.shape[-len(spacing) :], tuple(range(-len(spacing), 0))
         self._padded = _fast_shape(np.add(self._grid, spectrum.pad))
+        top = float(spectrum.quantiles(1 - _TAIL))
         self._tiles = [
             _Tile(box, window[box].astype(np.float32), _fast_shape(window[box].shape))
-            for window in _windows(self._padded, spacing, float(spectrum.quantiles(1 - _TAIL)))
+            for window in _windows(self._padded, spacing, top, tiling)
             for box in find_objects((window > 0).view(np.int8))
         ]
+        #: The grid of each tile's packets.
+        self.shapes = [tile.shape for tile in self._tiles]
         #: How many packets there are.
-        self.count = sum(math.prod(tile.shape) for tile in self._tiles)
+        self.count = sum(map(math.prod, self.shapes))
+
+    def split(self, fields: NDArray) -> Iterator[NDArray]:
+        """For each tile, the complex packets of fields on the trailing axes."""
+        spectra = scipy.fft.fftn(fields, self._padded, self._axes, "ortho")
+        spectra = scipy.fft.fftshift(spectra, self._axes)
+        for box, window, shape in self._tiles:
+            yield scipy.fft.ifftn(window * spectra[..., *box], shape, self._axes, "ortho", True)
+
+    def join(self, pieces: Iterable[NDArray], n: int, dtype: DTypeLike) -> NDArray:
+        """The adjoint of `split`, for `n` fields. It overwrites the `pieces`."""
+        total = np.zeros((n, *self._padded), np.result_type(dtype, np.complex64))
+        for (box, window, _), piece in zip(self._tiles, pieces, strict=True):
+            back = scipy.fft.fftn(piece, None, self._axes, "ortho", True)
+            total[..., *box] += window * back[..., *map(slice, window.shape)]
+        total = scipy.fft.ifftn(scipy.fft.ifftshift(total, self._axes), None, self._axes, "ortho")
+        return total.real[..., *map(slice, self._grid)]
+
+    def averaged(self, values: NDArray, widths: NDArray) -> NDArray:
+        """One tile's real `values`, under a Gaussian whose `widths` are in cells of the fields."""
+        spread = widths * values.shape[-len(self._axes) :] / self._padded
+        return gaussian_filter(values, np.maximum(spread, 0.5), mode="wrap", axes=self._axes)
 
     def scaled(
         self, fields: NDArray, guides: NDArray, gain: Callable[[NDArray], NDArray]
@@ -55,38 +91,36 @@ class Packets:
         Over all packets they add up to the guide's squared norm. For positive gains, this is a
         symmetric and positive map of `fields`.
         """
-        stack = np.concatenate([fields[None], guides]).astype(fields.dtype)
-        spectra = scipy.fft.fftn(stack, self._padded, self._axes, "ortho")
-        spectra = scipy.fft.fftshift(spectra, self._axes)
-        change = np.zeros_like(spectra[0])
-        for box, window, shape in self._tiles:
-            pieces = scipy.fft.ifftn(window * spectra[..., *box], shape, self._axes, "ortho", True)
-            energies = np.sum(pieces[1:].real ** 2 + pieces[1:].imag ** 2, axis=1)
-            back = scipy.fft.fftn((gain(energies) - 1) * pieces[0], None, self._axes, "ortho", True)
-            change[..., *box] += window * back[..., *map(slice, window.shape)]
-        change = scipy.fft.ifftn(scipy.fft.ifftshift(change, self._axes), None, self._axes, "ortho")
-        return fields + change.real[..., *map(slice, self._grid)]
+        changes = (
+            (gain(np.sum(pieces[1:].real ** 2 + pieces[1:].imag ** 2, axis=1)) - 1) * pieces[0]
+            for pieces in self.split(np.concatenate([fields[None], guides]).astype(fields.dtype))
+        )
+        return fields + self.join(changes, len(fields), fields.dtype)
 
 
 def _fast_shape(shape: NDArray | tuple[int, ...]) -> tuple[int, ...]:
     return tuple(scipy.fft.next_fast_len(int(n)) for n in shape)
 
 
-def _windows(shape: tuple[int, ...], spacing: tuple[float, ...], top: float) -> Iterator[NDArray]:
+def _windows(
+    shape: tuple[int, ...], spacing: tuple[float, ...], top: float, tiling: Tiling
+) -> Iterator[NDArray]:
     """Their squares sum to 1 in the mean over a wavevector and its opposite."""
     axes = [
         2 * np.pi * (np.arange(n) - n // 2) / (n * h) for n, h in zip(shape, spacing, strict=True)
     ]
     k = np.array(np.meshgrid(*axes, indexing="ij"), np.float32)
     length = np.linalg.norm(k, axis=0)
-    centres = tuple(top * np.linspace(0, 1, _BANDS) ** 2)
+    centres = tuple(top * np.array(tiling.bands))
     lowest, *bands = np.sin(np.pi / 2 * radial_bands(length, centres))
     yield lowest
+    if tiling.bands[-1] > 1:  # there is nothing in it whose dips could be told apart
+        yield bands.pop()
 
-    degree, width = _WEDGES[len(shape)]
+    degree, width = tiling.wedges[len(shape)]
     directions = harmonics.quadrature(len(shape), degree)[0].astype(np.float32)
     cosines = np.tensordot(directions.T, k / np.where(length, length, 1), 1)
-    lobes = np.maximum(np.abs(cosines) - math.cos(math.radians(width)), 0) ** 2
+    lobes = np.maximum(np.abs(cosines) - math.cos(math.radians(width)), 0) ** tiling.power
     wedges = (cosines > 0) * lobes / np.sqrt(np.sum(lobes**2, axis=0) / 2 + 1e-30)
     for axis, size in enumerate(shape, start=1):
         # A Nyquist wavenumber is its own opposite, and is left as it is.

@@ -10,16 +10,27 @@ from numpy.typing import ArrayLike, NDArray
 from pylops import LinearOperator
 from pylops.optimization.callback import Callbacks
 
-from .._core.checks import integer, non_negative, optional_positive, real_operator, warn
+from .._core.checks import (
+    integer,
+    non_negative,
+    optional_positive,
+    real_operator,
+    warn,
+    working_dtype,
+)
+from .._core.layout import arrangement
 from .._core.linalg import wide_product
 from .._core.resources import free_memory
-from ..io.checkpoint import Checkpoint, Marks
+from ..hessian.surrogate import Surrogate
+from ..io.checkpoint import Arrays, Checkpoint, Marks
 from ..io.storage import PathLike
 from ..regularization.penalty import Penalties, check_penalties
 from . import irls_restart
 from .fingerprint import of_array, of_numbers, of_operator
 from .iteration import Iteration
 from .misfit import Misfit, is_at_noise
+from .probes import migrated_noise, wants_surrogate
+from .quasi_newton import QuasiNewton
 from .result import Reweighted, Stop
 from .reweighting import Inverse, Problem
 from .subspace import Subspace
@@ -102,6 +113,8 @@ class IRLS(Iteration):
         kept: int = _KEPT,
         show: bool = False,
         checkpoint: PathLike | None = None,
+        surrogate: bool | None = None,
+        seed: int = 0,
     ) -> NDArray:
         """Check the problem, and return the starting model, or that of the checkpoint.
 
@@ -113,6 +126,8 @@ class IRLS(Iteration):
             As for `irls`.
         checkpoint : str or os.PathLike, optional
             Likewise. It rules out `reprice`.
+        surrogate, seed
+            As for `irls`.
         """
         size = self.Op.shape[1]
         self._misfit = Misfit(self.Op, y, data_weights, self._space)
@@ -132,6 +147,7 @@ class IRLS(Iteration):
         saved = None
         if self._checkpoint is not None:
             saved = irls_restart.open_saved(self._checkpoint, problem, self._settings(x, kept))
+        self._quasi_newton = self._new_quasi_newton(surrogate, integer("seed", seed, 0), saved)
         # The free memory may have changed since the checkpoint, but the result must not.
         self._subspace = self._new_subspace(kept, int(saved["capacity"]) if saved else None)
         if self._checkpoint and saved:
@@ -163,7 +179,7 @@ class IRLS(Iteration):
         self._gains, self._sigma, self._ended = [], None, None
 
     def step(self, x: NDArray, show: bool = False) -> NDArray:
-        """Take one pass, which costs ``inner`` applications and one forward product.
+        """Take one pass, which costs at most ``inner`` applications and one forward product.
 
         Parameters
         ----------
@@ -175,9 +191,13 @@ class IRLS(Iteration):
         self._adopt(x)
         self._save()
         problem, before = self._problem, self._state
-        state, gain = problem.improve(
-            before, self._subspace, self._inverses, self._inner, self._sigma
-        )
+        subspace, inner, sigma = self._subspace, self._inner, self._sigma
+        if self._quasi_newton is None:
+            state, gain = problem.improve(before, subspace, self._inverses, inner, sigma)
+        else:
+            state, gain = self._quasi_newton.improve(
+                problem, before, subspace, inner, sigma, self._tol
+            )
         self._state, new = state, problem.cost(state)
         self._gains.append(gain)
         self._history.append((new, state.squares.total))
@@ -241,9 +261,31 @@ class IRLS(Iteration):
     def _model(self) -> NDArray:
         return self._state.x.astype(self._misfit.dtype)
 
+    def _new_quasi_newton(
+        self, choice: bool | Surrogate | None, seed: int, saved: Arrays | None
+    ) -> QuasiNewton | None:
+        """A resumed run goes on in the way that it began."""
+        operators = [penalty.operator for penalty in self._problem.penalties]
+        if isinstance(choice, Surrogate):  # from a recipe that has sized its penalties by it
+            return QuasiNewton(choice, operators)
+        # The penalties know the grid if an operator with flat dims has hidden it.
+        layouts = [arrangement(each, None)[1] for each in (self.Op, *operators)]
+        layout = next((each for each in layouts if len(each.grid) > 1), layouts[0])
+        wanted = wants_surrogate(choice, self._misfit, layout, (self._P, self._M))
+        if self._checkpoint and saved:
+            if choice is not None and wanted != ("probes" in saved):
+                self._checkpoint.refuse("`surrogate` differs")
+            probes = saved.get("probes")
+        else:
+            probes = migrated_noise(self._misfit, layout, seed) if wanted else None
+        if probes is None:
+            return None
+        return QuasiNewton(Surrogate(probes, layout, working_dtype(self.Op)), operators)
+
     def _new_subspace(self, kept: int, capacity: int | None) -> Subspace:
         size, operators = self.Op.shape[1], [p.operator for p in self._problem.penalties]
         each = Subspace.bytes_per_direction(size, operators)
+        each += 0 if self._quasi_newton is None else QuasiNewton.bytes_per_direction(size)
         if capacity is None:
             room = min(kept, *self._space.collect(int(_MEMORY_SHARE * free_memory()) // each))
             # A pass must not drop its own directions.
@@ -272,7 +314,9 @@ class IRLS(Iteration):
             self._gains, self._unsaved = [], True
 
     def _commit(self, checkpoint: Checkpoint) -> None:
-        irls_restart.commit(checkpoint, self._state, self._history, self._gains, self._subspace)
+        more = {} if self._quasi_newton is None else {"probes": self._quasi_newton.surrogate.images}
+        state, subspace = self._state, self._subspace
+        irls_restart.commit(checkpoint, state, self._history, self._gains, subspace, **more)
 
     def _adapted(self, weights: list[NDArray]) -> LinearOperator | None:
         return None if self._M is None else real_operator("M(weights)", self._M(weights))

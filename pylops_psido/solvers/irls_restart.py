@@ -49,7 +49,12 @@ def resume(
 
 
 def commit(
-    checkpoint: Checkpoint, state: State, history: History, gains: list[float], subspace: Subspace
+    checkpoint: Checkpoint,
+    state: State,
+    history: History,
+    gains: list[float],
+    subspace: Subspace,
+    **more: Any,
 ) -> None:
     """Store the end of a pass."""
     values = (
@@ -57,7 +62,7 @@ def commit(
         *(history, gains, subspace.curvature, subspace.capacity),
     )
     saved: dict[str, Any] = dict(zip(_NAMES, values, strict=True), squares=state.squares)
-    checkpoint.commit(saved, subspace.numbers, parts_of(subspace))
+    checkpoint.commit(saved | more, subspace.numbers, parts_of(subspace))
 
 
 def parts_of(subspace: Subspace) -> dict[int, Arrays]:

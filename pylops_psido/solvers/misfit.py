@@ -71,11 +71,15 @@ class Misfit:
     def start(self, x: NDArray) -> tuple[Squares, NDArray]:
         """The misfit at `x`, and minus half its gradient."""
         residual, unreached = self.residual(x)
+        return self.squares(residual, unreached), self.adjoint(residual)
+
+    def adjoint(self, values: NDArray) -> NDArray:
+        """The image of `values` under the weighted operator's adjoint."""
         # Huge muted samples would push all others out of the range of float32.
-        weighted = np.where(self._muted, 0, self.weights * residual)
+        weighted = np.where(self._muted, 0, self.weights * values)
         with self.space.guarded():
             image = wide_product(self.F.rmatvec, weighted, self.F.dtype, "F.H @ r")
-        return self.squares(residual, unreached), self.space.sum(image)
+        return self.space.sum(image)
 
     def normal(self, x: NDArray) -> NDArray:
         """Half the Hessian times `x`."""

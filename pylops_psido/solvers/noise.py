@@ -73,7 +73,7 @@ def estimate_noise(
         return 0.0
     # Signal only adds to both measures, so the smaller is the better.
     unexplained = _unexplained(F, data, P, niter, seed, space)
-    level = min(unexplained, _roughness(data.reshape(data_shape(F)), space))
+    level = min(unexplained, white_level(data.reshape(data_shape(F)), space))
     size = math.sqrt(space.dot(data, data) / live)
     if level > _SUSPECT * size:
         warn(
@@ -83,7 +83,7 @@ def estimate_noise(
     return max(level, _RESOLVED * size)
 
 
-def _roughness(rows: NDArray, space: DataSpace) -> float:
+def white_level(rows: NDArray, space: DataSpace) -> float:
     """The level of white noise, from the median second difference where there are data."""
     rough = np.diff(rows.astype(float), 2)[rows[..., 1:-1] != 0]
     if space.parts > 1:
@@ -113,7 +113,7 @@ def _unexplained(
     left = solver.cost
     if live > _OVERDETERMINED * F.shape[1]:
         return float(left[-1] / math.sqrt(live))
-    noise = _white_noise(F, seed, space)
+    noise = white_noise(F, seed, space)
     fitted = pcgls(F, ((data != 0) * noise).astype(data.dtype), P, niter=len(left) - 1)
     kept = uninterrupted(fitted).cost / fitted.cost[0]
     # Generalized cross-validation finds where the signal is fitted, and little else.
@@ -122,7 +122,7 @@ def _unexplained(
     return float(left[best] / kept[best] / math.sqrt(live))
 
 
-def _white_noise(F: LinearOperator, seed: int, space: DataSpace) -> NDArray:
+def white_noise(F: LinearOperator, seed: int | tuple[int, ...], space: DataSpace) -> NDArray:
     """One draw for all the data, dealt out in the order of the sources, wherever each shot lies."""
     shots = shots_of(F)
     spreads = None if shots is None else shots._spreads

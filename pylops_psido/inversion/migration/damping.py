@@ -14,7 +14,7 @@ from ..._core.data_space import DataSpace
 from ..._core.layout import Layout
 from ..._core.linalg import dot
 from ..._core.weights import Weights
-from ...hessian.diagonal import local_energy
+from ...hessian.diagonal import local_energy, typical_illumination
 from ...hessian.preconditioner import preconditioner_from_probes
 from ...hessian.probing import Products, probe
 from ...psido import PsiDO
@@ -26,8 +26,6 @@ _DARKEST = 0.3
 # The squared damping grows as this power of the illumination. The errors of Born modelling come
 # with the bright events, but leak into the dark cells too.
 _POWER = 0.25
-# Cells vote on what is typical with this power of their illumination, so unlit ones have no say.
-_VOTE = 0.25
 # A weaker parameter is mistrusted by this power of its weakness, up to this weakness. Beyond the
 # last, it is taken to have another unit.
 _MISTRUST, _WEAKEST, _OTHER_UNIT = 0.9, 2.0, 100.0
@@ -60,7 +58,7 @@ class Illumination:
             raise ValueError("`F` is zero; check the mute and that the record is long enough")
         # A parameter that the data do not depend on is left at zero, whatever its scale.
         rows = [each if each.any() else each + 1 for each in np.split(diagonal, layout.components)]
-        typical = np.array([[_typical(row)] for row in rows])
+        typical = np.array([[typical_illumination(row)] for row in rows])
         relative = np.array(rows) / typical + _DARKEST
         scales = ((relative * typical) ** -0.5).ravel()
         profile = (_caution(typical.max() / typical) * relative ** (_POWER - 1)).ravel()
@@ -101,8 +99,3 @@ def _caution(weakness: NDArray) -> NDArray:
     """
     factor = weakness * np.minimum(weakness, _WEAKEST) ** _MISTRUST
     return np.where(weakness < _OTHER_UNIT, factor, 1.0)
-
-
-def _typical(illumination: NDArray) -> float:
-    votes = (illumination / illumination.max()) ** _VOTE
-    return float(np.quantile(illumination, 0.5, weights=votes, method="inverted_cdf"))

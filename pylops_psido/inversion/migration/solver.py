@@ -1,6 +1,5 @@
 """The run of a least-squares migration: its arguments, its end, and its checkpoint."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
 from typing import Any
@@ -12,7 +11,7 @@ from pylops import LinearOperator
 from ..._core.checks import integer, non_negative, optional_positive
 from ..._core.data_space import DataSpace
 from ..._core.find_shots import notes_on
-from ..._core.layout import Layout, layout_of
+from ..._core.layout import arrangement
 from ..._core.progress import progress_bar, report_interrupt
 from ..._core.rows import model_shape
 from ...cluster.stack import common_model, own_data
@@ -35,8 +34,6 @@ from .stepper import Progress, Stepper
 _NAME = "least_squares_migration"
 # A run that stops by itself ends after so many iterations at the latest.
 _MOST = 50
-# No grid is this thin, so a first axis of at most so many counts parameters.
-_MOST_COMPONENTS = 3
 _LIGHT = ("profile", "scales", "probe_models", "probe_images")
 
 
@@ -70,7 +67,7 @@ class Migrator:
         self._sigma, self._rtol = optional_positive("sigma", sigma), non_negative("rtol", rtol)
         self._damping = non_negative("damping", damping)
         self._seed, size = integer("seed", seed, least=0), self._F.shape[1]
-        self._dims, self._layout = _arrangement(self._F, components)
+        self._dims, self._layout = arrangement(self._F, components)
         shape = self._dims if len(self._dims) > 1 else model_shape(F)
         start = np.zeros(size) if x0 is None else common_model("x0", x0, shape, self.space)
         self._x0 = start.astype(data.dtype)
@@ -220,16 +217,3 @@ class Migrator:
             return Progress(course, State(saved["x"], (), course.residuals, 0.0))
         state = pcgls_restart.restore(self._checkpoint, stepper.recursion(course), saved)
         return Progress(course, state)
-
-
-def _arrangement(F: LinearOperator, components: int | None) -> tuple[tuple[int, ...], Layout]:
-    """The shape of the result, and a layout of it with a grid of at most three axes."""
-    layout = layout_of(F, components)
-    dims = layout.dims
-    unknown = components is None and layout.components == 1 and layout.spacing is None
-    if unknown and len(dims) > 1 and 1 < dims[0] <= _MOST_COMPONENTS:
-        layout = layout_of(F, dims[0])
-    if len(layout.grid) > 3:
-        grid = (math.prod(layout.grid[:-2]), *layout.grid[-2:])
-        layout = Layout(dims[: layout.components > 1] + grid, layout.components, None)
-    return dims, layout
