@@ -13,7 +13,7 @@ from ..psido.packets import Packets, Tiling
 from ..psido.spectrum import Spectrum
 from .diagonal import typical_illumination
 
-_TILING = Tiling((*np.linspace(0, 1, 10) ** 1.5, 1.2), {1: (0, 90), 2: (14, 30), 3: (6, 50)}, 1)
+_TILING = Tiling((*np.linspace(0, 1, 10) ** 1.5, 1.2), {1: (0, 90), 2: (14, 30), 3: (6, 50)}, 1, stacked=2500)
 # Standard deviations in wavelengths of the windows that average an energy: sideways, and in depth.
 _SIDEWAYS, _DOWN = 1.0, 0.4
 # The symbol is corrected so many times, each from so many images that it would give itself.
@@ -43,7 +43,7 @@ class Surrogate(OnGrid):
         self.wavelengths = Spectrum(images / size, layout.cell).wavelengths
         self._widths = self.wavelengths * [*[_SIDEWAYS] * (len(layout.grid) - 1), _DOWN]
         energy = self._smoothed(np.mean(images**2, axis=0))
-        #: For each parameter, shaped to broadcast. One that the data do not depend on has another's.
+        #: For each parameter, shaped to broadcast. An unseen one has another's.
         self.typical = np.reshape(
             [typical_illumination(each) if each.any() else size**2 for each in energy],
             (-1, *(1 for _ in layout.grid)),
@@ -100,7 +100,7 @@ class Surrogate(OnGrid):
         return self._packets.join(pieces(), self.components, self.dtype)
 
     def _covariance_roots(self, images: NDArray) -> list[NDArray]:
-        """For each tile, the ``(*shape, n, n)`` Cholesky factors of its packets' covariance."""
+        """For each piece, the ``(..., n, n)`` Cholesky factors of its packets' covariance."""
         tiles = [
             self._packets.averaged(np.einsum("si...,sj...->ij...", p, p.conj()).real, self._widths)
             for p in self._packets.split(images)

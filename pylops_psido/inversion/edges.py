@@ -1,0 +1,49 @@
+"""The penalties of an edge-preserving inversion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._core.checks import per_axis, positive
+from .._core.layout import Layout
+from .._core.linalg import leading
+from ..regularization import Penalty, Potential, flat
+
+# μ over σ²: the fall in χ² that an edge between two cells must buy.
+_EDGE_PRICE = 8.0
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the user has given of σ, μ and δ, or what has been chosen in the end."""
+
+    sigma: float | None
+    mu: float | None
+    delta: float | None
+
+
+class Edges:
+    """Prices the differences between neighbouring cells, beside the user's `further` penalties."""
+
+    def __init__(
+        self, layout: Layout, shared: bool, axis_weights: ArrayLike, further: list[Penalty]
+    ) -> None:
+        weights = per_axis("axis_weights", axis_weights, len(layout.grid))
+        self._factors, self._further = [positive("axis_weights", w) for w in weights], further
+        self._differences = flat(layout.dims, components=layout.components)
+        if shared and len(layout.dims) == 1:
+            self._differences.dimsd = (1, layout.components, *layout.grid)
+        self.sharing = layout.components if shared else 1
+
+    def price_for(self, sigma: float) -> float:
+        """The μ that white noise calls for."""
+        return _EDGE_PRICE * sigma**2 * self.sharing
+
+    def penalties(self, potential: Potential, price: float | NDArray) -> list[Penalty]:
+        """With one `price` for an edge, or one for each value of the model."""
+        shape = self._differences.dimsd
+        prices = np.reshape(price, shape[1:]) if np.ndim(price) else price
+        weights = prices * leading(self._factors, np.empty(shape))
+        shared = 1 if self.sharing > 1 else ()
+        return [Penalty(self._differences, potential, weights, shared=shared), *self._further]
