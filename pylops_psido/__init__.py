@@ -24,6 +24,7 @@ from .inversion import (
     JointHessian,
     Migration,
     ShotImage,
+    Tie,
     edge_preserving_inversion,
     generalized_inversion,
     image_shots,
@@ -32,8 +33,9 @@ from .inversion import (
     joint_inversion,
     least_squares_migration,
     reflectivity,
+    well_tie,
 )
-from .io import Grid, Recording, read_segy, read_segy_grid, write_segy
+from .io import Grid, Recording, Well, read_segy, read_segy_grid, read_well, write_segy
 from .modelling import AcousticBorn, ElasticBorn, RayBorn, simulate, source_operator
 from .processing import (
     ArrivalMute,
@@ -92,8 +94,10 @@ __all__ = [
     "StationTaper",
     "Structure",
     "Survey",
+    "Tie",
     "TraceWeights",
     "TradeOff",
+    "Well",
     "cramer_inverse",
     "datasets",
     "diagonal_preconditioner",
@@ -113,6 +117,7 @@ __all__ = [
     "preconditioner",
     "read_segy",
     "read_segy_grid",
+    "read_well",
     "reflectivity",
     "regularization",
     "scaling_inverse",
@@ -120,5 +125,6 @@ __all__ = [
     "source_operator",
     "tradeoff",
     "usable_band",
+    "well_tie",
     "write_segy",
 ]

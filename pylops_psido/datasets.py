@@ -4,7 +4,6 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-import lasio
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.io import loadmat
@@ -12,9 +11,9 @@ from scipy.ndimage import gaussian_filter
 
 from ._core.checks import integer, positive
 from .acquisition import Medium, Survey
-from .io import Recording, read_segy
+from .io import Recording, read_segy, read_well
 
-__all__ = ["Section", "f3", "faulted", "marmousi2", "ultrasound", "viking"]
+__all__ = ["Section", "f3", "f3_files", "faulted", "marmousi2", "ultrasound", "viking"]
 
 _FOLDER_VARIABLE = "PYLOPS_PSIDO_DATA"
 _SERVER = "https://raw.githubusercontent.com"
@@ -131,13 +130,28 @@ def f3() -> Section:
     The data are by dGB Earth Sciences and TNO, under CC-BY-SA, as given in the SEG's 2017 tutorial
     on coloured inversion.
     """
-    data, dt = np.loadtxt(_fetch("f3/export_inline362.ascii"), np.float32)[:, 2:], 0.004
-    log = lasio.read(_fetch("f3/F02-1_logs.las"))
-    trusted = np.isfinite(log["AI"]) & (log.index >= 550)
-    times = np.interp(log.index[trusted], *np.loadtxt(_fetch("f3/F02-1_TD.txt")).T)
+    stack, las, checkshots = f3_files()
+    data, dt = np.loadtxt(stack, np.float32)[:, 2:], 0.004
+    well = read_well(las, checkshots, top=550, impedance="AI", despike=False)
+    times = np.interp(well.depth, *np.loadtxt(checkshots).T)
     samples, nt = np.rint(times / dt).astype(int), data.shape[1]
-    sums, counts = np.bincount(samples, log["AI"][trusted], nt), np.bincount(samples, minlength=nt)
+    sums, counts = np.bincount(samples, well.impedance, nt), np.bincount(samples, minlength=nt)
     return Section(data, dt, 25.0, 36, sums / np.where(counts, counts, np.nan))
+
+
+def f3_files() -> tuple[Path, Path, Path]:
+    """The three files behind `f3`, for `read_well` and what follows it.
+
+    Returns
+    -------
+    stack : pathlib.Path
+        A text table with a row for each trace: inline, crossline, and 463 samples at 4 ms from
+        time zero. The well is at row 36.
+    las, checkshots : pathlib.Path
+        The logs of F02-1, whose density is unreliable above 550 m, and its depths against time.
+    """
+    stack, las, checkshots = (_fetch(name) for name in _FILES if name.startswith("f3/"))
+    return stack, las, checkshots
 
 
 def viking(spacing: float = 12.5, depth: float = 2500.0) -> tuple[Recording, Medium]:

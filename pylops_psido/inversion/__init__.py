@@ -9,6 +9,7 @@ from .joint.recipe import Joint, joint_inversion
 from .migration import Migration, least_squares_migration
 from .poststack.recipe import Impedance, impedance_inversion
 from .poststack.reflection import impedance, reflectivity
+from .poststack.tie import Tie, well_tie
 
 __all__ = [
     "Blocky",
@@ -18,6 +19,7 @@ __all__ = [
     "JointHessian",
     "Migration",
     "ShotImage",
+    "Tie",
     "edge_preserving_inversion",
     "generalized_inversion",
     "image_shots",
@@ -26,4 +28,5 @@ __all__ = [
     "joint_inversion",
     "least_squares_migration",
     "reflectivity",
+    "well_tie",
 ]

@@ -30,8 +30,8 @@ class Stack:
     centre: int
 
 
-def checked_stack(d: ArrayLike | Grid, wavelet: ArrayLike, wavcenter: int | None) -> Stack:
-    """Find the samples that are masked, muted or dead."""
+def live_samples(d: ArrayLike | Grid) -> tuple[NDArray, NDArray]:
+    """The data, and where they are neither masked, muted nor dead."""
     values = masked_values(d)
     if isinstance(d, Grid):
         if d.domain != "time":
@@ -46,13 +46,17 @@ def checked_stack(d: ArrayLike | Grid, wavelet: ArrayLike, wavcenter: int | None
             f"`d` must be traces of three samples or more, time last; got {data.shape}"
         )
     run = np.ones((1,) * (data.ndim - 1) + (_SHORTEST_MUTE,), bool)
-    muted = binary_opening(data == 0, run) | np.ma.getmaskarray(values)
+    return data, ~(binary_opening(data == 0, run) | np.ma.getmaskarray(values))
 
+
+def checked_stack(d: ArrayLike | Grid, wavelet: ArrayLike, wavcenter: int | None) -> Stack:
+    """The data with their wavelet."""
+    data, live = live_samples(d)
     pulse = finite_array("wavelet", wavelet).astype(float)
     if pulse.ndim != 1 or not pulse.any():
         raise ValueError(f"`wavelet` must be one trace that is not zero; got shape {pulse.shape}")
     centre = len(pulse) // 2 if wavcenter is None else check_wavcenter(wavcenter, pulse)
-    return Stack(data, ~muted, pulse, centre)
+    return Stack(data, live, pulse, centre)
 
 
 def check_same_grid(**arguments: object) -> None:
