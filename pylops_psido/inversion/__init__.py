@@ -7,6 +7,7 @@ from .imaging import ShotImage, image_shots
 from .joint.hessian import JointHessian
 from .joint.recipe import Joint, joint_inversion
 from .migration import Migration, least_squares_migration
+from .poststack.background import background_impedance
 from .poststack.recipe import Impedance, impedance_inversion
 from .poststack.reflection import impedance, reflectivity
 from .poststack.tie import Tie, well_tie
@@ -20,6 +21,7 @@ __all__ = [
     "Migration",
     "ShotImage",
     "Tie",
+    "background_impedance",
     "edge_preserving_inversion",
     "generalized_inversion",
     "image_shots",

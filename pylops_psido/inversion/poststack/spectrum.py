@@ -83,6 +83,16 @@ def some_traces(live: NDArray, count: int) -> list[tuple[int, ...]]:
     return [tuple(index) for index in found[:: math.ceil(len(found) / count)]]
 
 
+def mean_period(data: NDArray, live: NDArray) -> float:
+    """In samples. It is a geometric mean, in which a floor of white noise counts for little."""
+    chosen = some_traces(live, _TRACES)
+    traces, live = (np.array([each[i] for i in chosen]) for each in (data, live))
+    traces = traces / peak(traces[live])
+    traces = traces - traces.mean(axis=-1, keepdims=True, where=live)
+    power = Spectra.of(traces, live, np.ones(1)).signal[1:]
+    return math.exp(np.average(np.log(2 * power.size / np.arange(1, power.size + 1)), weights=power))
+
+
 def check_wavelet(stack: Stack) -> bool:
     """Whether the wavelet suits the data. If it does not, warn or refuse, and say why."""
     if not stack.data.any():

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.fft import rfft, rfftfreq
+from scipy.fft import rfft
 from scipy.signal import hilbert
-from scipy.signal.windows import tukey
 from scipy.special import expit
 
 from ..._core.checks import finite_array, non_negative, optional_positive, warn
@@ -16,6 +15,7 @@ from ..._core.resources import single_threaded_blas
 from ...io import Grid, Well
 from .reflection import reflectivity
 from .sampling import Position, Sampled
+from .spectrum import mean_period
 from .wavelet import Fit, Regression, autocovariance, lagged, power, zero_phase
 
 # In periods of the trace: the default length of the wavelet, the largest shift, the shortest log.
@@ -196,13 +196,9 @@ def _inside(times: NDArray, window: tuple[float, float] | None) -> NDArray:
 
 def _period(trace: NDArray, fitted: NDArray, logged: NDArray) -> float:
     """The mean period in samples, of a trace that is long enough for a tie."""
-    values = trace[fitted]
-    if values.size > 2 and np.ptp(values):
-        values = (values - values.mean()) / peak(values) * tukey(values.size + 2, 0.2)[1:-1]
-        spectrum = np.abs(rfft(values))[1:] ** 2
-        # In the geometric mean, a floor of noise up to the Nyquist frequency counts for little.
-        period = math.exp(-np.average(np.log(rfftfreq(values.size)[1:]), weights=spectrum))
-        if values.size >= max(_SHORTEST * period, 3 * _FOLDS):
+    if fitted.sum() >= 3 * _FOLDS and np.ptp(trace[fitted]):
+        period = mean_period(trace, fitted)
+        if fitted.sum() >= _SHORTEST * period:
             return period
     raise ValueError(
         f"the log, from {logged[0]:g} to {logged[-1]:g} s, shares only {fitted.sum()} samples with "
