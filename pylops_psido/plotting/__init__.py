@@ -2,5 +2,15 @@
 
 from .page import overview
 from .panels import convergence, edge_weights, gather, image, symbol, tradeoff
+from .wells import tie
 
-__all__ = ["convergence", "edge_weights", "gather", "image", "overview", "symbol", "tradeoff"]
+__all__ = [
+    "convergence",
+    "edge_weights",
+    "gather",
+    "image",
+    "overview",
+    "symbol",
+    "tie",
+    "tradeoff",
+]

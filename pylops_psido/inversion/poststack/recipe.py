@@ -27,6 +27,8 @@ from .inputs import Stack, check_same_grid, checked_impedances, checked_stack
 from .noise import measure_levels
 from .reflection import reflectivity
 from .spectrum import check_wavelet
+from .tie import Tie
+from .tied import check_tie, log_statistics
 from .traces import Traces, margins
 
 # For each prior: its potential, μ over σ², and δ, both with reflectivity in units of the error
@@ -60,7 +62,7 @@ class Impedance(Blocky):
 
 def impedance_inversion(
     d: ArrayLike | Grid,
-    wavelet: ArrayLike,
+    wavelet: ArrayLike | Tie,
     *,
     wavcenter: int | None = None,
     prior: str = "cauchy",
@@ -83,8 +85,10 @@ def impedance_inversion(
     d : array_like or Grid
         Post-stack data of one to three axes, with time last. Masked samples, runs of three zeros
         or more (mutes and dead traces) and the nodes that a grid filled in have no weight.
-    wavelet : array_like
-        Sampled like the data, and scaled so that it turns reflection coefficients into them.
+    wavelet : array_like or Tie
+        Sampled like the data, and scaled so that it turns reflection coefficients into them. The
+        result of `well_tie` also sets the default of `sigma` and, beside a `background`, those of
+        `delta` and `spread`, from the log.
     wavcenter : int, optional
         The wavelet's sample at time zero; by default ``len(wavelet) // 2``.
     prior : {"cauchy", "modified_cauchy", "l1"}, optional
@@ -106,7 +110,7 @@ def impedance_inversion(
         30 steadies a noisy section, and carries a well over some tens of traces.
     sigma : float, optional
         The standard deviation of the noise, with any error of the wavelet. By default it is
-        measured within the wavelet's band; see :doc:`/blocky`.
+        measured within the wavelet's band; see :doc:`/impedance`.
     mu, delta : float, optional
         The prior's weight, and its scale of reflectivity. By default they follow from `sigma`.
         Beside a `background`, μ rises for noisy data, and the Cauchy prior's δ for thin layers.
@@ -142,10 +146,15 @@ def impedance_inversion(
     sigma, mu = optional_positive("sigma", sigma), optional_positive("mu", mu)
     delta, spread = optional_positive("delta", delta), optional_positive("spread", spread)
     lateral, niter = non_negative("lateral", lateral), integer("niter", niter, least=1)
+    tie = None
+    if isinstance(wavelet, Tie):
+        if wavcenter is not None:
+            raise ValueError("a tie's wavelet has its time zero in the middle; omit `wavcenter`")
+        tie, wavelet, sigma = wavelet, wavelet.wavelet, sigma or wavelet.sigma
     stack = checked_stack(d, wavelet, wavcenter)
     check_same_grid(d=d, background=background, constraints=constraints)
     trend, well, known = checked_impedances(background, constraints, stack.data.shape)
-    suits = check_wavelet(stack)
+    suits = check_tie(stack, tie) if tie else check_wavelet(stack)
 
     strength = norm(stack.wavelet)
     largest = peak(stack.data) * peak(stack.wavelet) / strength**2
@@ -153,6 +162,8 @@ def impedance_inversion(
     thin, held = 0.0, _LOOSEST
     if background is None:
         sigma = sigma or measure_levels(stack, cautious=False).noise
+    elif tie and sigma:
+        thin, held = log_statistics(tie)
     else:
         sigma, thin, held, stiffer = _beside_background(stack, trend, sigma)
         price *= stiffer

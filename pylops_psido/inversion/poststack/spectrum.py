@@ -90,7 +90,9 @@ def mean_period(data: NDArray, live: NDArray) -> float:
     traces = traces / peak(traces[live])
     traces = traces - traces.mean(axis=-1, keepdims=True, where=live)
     power = Spectra.of(traces, live, np.ones(1)).signal[1:]
-    return math.exp(np.average(np.log(2 * power.size / np.arange(1, power.size + 1)), weights=power))
+    return math.exp(
+        np.average(np.log(2 * power.size / np.arange(1, power.size + 1)), weights=power)
+    )
 
 
 def check_wavelet(stack: Stack) -> bool:

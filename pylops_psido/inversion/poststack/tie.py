@@ -1,31 +1,27 @@
 """A well tie: the wavelet, the time shift and the noise, from a log and the trace beside it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.fft import rfft
+from scipy.fft import irfft, rfft
 from scipy.signal import hilbert
-from scipy.special import expit
 
 from ..._core.checks import finite_array, non_negative, optional_positive, warn
-from ..._core.linalg import norm, peak
+from ..._core.linalg import peak
 from ..._core.resources import single_threaded_blas
 from ...io import Grid, Well
+from .match import FOLDS, Match, power
 from .reflection import reflectivity
 from .sampling import Position, Sampled
 from .spectrum import mean_period
-from .wavelet import Fit, Regression, autocovariance, lagged, power, zero_phase
+from .wavelet import lagged
 
 # In periods of the trace: the default length of the wavelet, the largest shift, the shortest log.
 _LENGTH, _SHIFT, _SHORTEST = 6.0, 1.5, 5.0
-# Cross-validation leaves out so many stretches in turn.
-_FOLDS = 8
-# A tie is doubtful if the probability that it is chance exceeds this.
+# A tie is doubtful if more than this share of shuffled logs do as well.
 _DOUBTFUL = 0.05
-# No frequency is trusted to have less noise than this share of the mean, nor a trace than that.
-_FLOOR, _LEAST_NOISE = 0.02, 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +44,7 @@ class Tie:
     correlation : float
         That of the trace and the synthetic, each stretch of which is predicted from the others.
     chance : float
-        The probability, from even odds, that the log has nothing to do with the trace.
+        The share of 500 shuffled logs, this one among them, that correlate as well with the trace.
     impedance : numpy.ndarray
         The whole log, moved by `shift`, at the samples of the stack; NaN where it is not known.
     times, trace, synthetic : numpy.ndarray
@@ -68,7 +64,6 @@ class Tie:
     trace: NDArray
     synthetic: NDArray
     fitted: NDArray
-    _noise: NDArray = field(repr=False)
 
     def __repr__(self) -> str:
         return (
@@ -137,10 +132,12 @@ def well_tie(
     known = np.isfinite(log) & np.isfinite(np.append(log[1:], np.nan))
     fitted = known & stack.live[index]
     period = _period(recorded, fitted, stack.times[np.isfinite(whole)])
-    series = known * reflectivity(log)
+    series = reflectivity(log)
     if peak(series[fitted]) < 1e-6:
         raise ValueError("`well` is constant where it meets the data, so it has no reflections")
-    half = _samples("length", optional_positive("length", length), dt, _LENGTH * period, fitted) // 2
+    half = (
+        _samples("length", optional_positive("length", length), dt, _LENGTH * period, fitted) // 2
+    )
     limit = None if max_shift is None else non_negative("max_shift", max_shift)
     reach = _samples("max_shift", limit, dt, _SHIFT * period, fitted)
     if half < period / 2:
@@ -148,22 +145,26 @@ def well_tie(
 
     scale = peak(recorded[fitted])
     with single_threaded_blas():
-        fit, predicted, noise = _fit(recorded / scale, series, known, fitted, half, reach, period)
-    delay, phase = _delay_and_phase(fit.wavelet)
+        match = Match(
+            recorded / scale, fitted, series, known, half=half, reach=reach, period=period
+        )
+        long, predicted, chance = match.wavelet(fitted), match.cross_validated(), match.chance()
+    delay, phase = _delay_and_phase(long)
     # A reflection lies half a sample below the sample that holds its coefficient. So delays of
     # zero and of a half both mean that the log is in place.
     shift = int(np.clip(round(delay - 0.25), -reach, reach))
-    wavelet = scale * fit.wavelet[reach + shift :][: 2 * half + 1]
+    wavelet = scale * long[reach + shift :][: 2 * half + 1]
 
-    clear = _clear(fit.wavelet, known, fitted)
+    clear = match.clear(long, fitted)
     correlation = float(np.corrcoef(predicted[clear], recorded[clear])[0, 1])
-    band = np.abs(rfft(wavelet, 4 * half)) ** 2
-    sigma = scale * math.sqrt(np.average(power(noise, 4 * half), weights=band))
-    chance = float(expit(-fit.log_odds))
+    noise, size = match.noise(predicted, clear), 4 * fitted.size
+    band = np.abs(rfft(wavelet / scale, size)) ** 2
+    sigma = scale * math.sqrt(np.average(power(noise, size), weights=band))
     if chance > _DOUBTFUL or correlation <= 0:
         warn(
             f"the tie is no better than chance: its cross-validated correlation is "
-            f"{correlation:.2f}. Check `trace` and the check shots, or widen `window` or `max_shift`"
+            f"{correlation:.2f}, and {chance:.0%} of shuffled logs fit as well. Check `trace` and "
+            "the check shots, or widen `window` or `max_shift`"
         )
     elif reach and abs(delay) > reach + 1:
         warn(f"the log wants to move by {delay * dt:.3g} s or more; raise `max_shift`")
@@ -181,7 +182,6 @@ def well_tie(
         trace=recorded,
         synthetic=synthetic,
         fitted=np.pad(fitted, reach)[reach - shift :][: whole.size],
-        _noise=noise,
     )
 
 
@@ -196,7 +196,7 @@ def _inside(times: NDArray, window: tuple[float, float] | None) -> NDArray:
 
 def _period(trace: NDArray, fitted: NDArray, logged: NDArray) -> float:
     """The mean period in samples, of a trace that is long enough for a tie."""
-    if fitted.sum() >= 3 * _FOLDS and np.ptp(trace[fitted]):
+    if fitted.sum() >= 4 * FOLDS and np.ptp(trace[fitted]):
         period = mean_period(trace, fitted)
         if fitted.sum() >= _SHORTEST * period:
             return period
@@ -216,63 +216,11 @@ def _samples(name: str, seconds: float | None, dt: float, default: float, fitted
     return round(default if seconds is None else seconds / dt)
 
 
-def _fit(
-    trace: NDArray,
-    series: NDArray,
-    known: NDArray,
-    fitted: NDArray,
-    half: int,
-    reach: int,
-    period: float,
-) -> tuple[Fit, NDArray, NDArray]:
-    """The wavelet, the trace as cross-validation predicts it, and the noise's autocovariance."""
-    rows, size = np.flatnonzero(fitted), 16 * half
-    trace = trace - trace[rows].mean()
-    noise = autocovariance(trace, fitted, half)
-    # The log's colour is taken from few lags, since it is smooth and the log is short.
-    colour = power(autocovariance(series, known, round(period)), size)
-    pulse = zero_phase(np.sqrt(power(noise, size) / (colour + 0.1 * colour.mean())), half)
-    regression = Regression(series, pulse, reach)
-    distances = np.abs(rows[:, None] - rows).clip(max=half + 1)
-
-    def covariance(noise: NDArray, wavelet: NDArray | None = None) -> NDArray:
-        matrix = np.append(noise, 0)[distances] + _FLOOR * noise[0] * np.eye(rows.size)
-        if wavelet is None:
-            return matrix
-        # The reflectors beyond the ends of the log, and in its gaps, are noise too.
-        margin = wavelet.size // 2
-        lags = rows[:, None] + 2 * margin - np.flatnonzero(~np.pad(known, margin))
-        unseen = np.pad(wavelet, 1)[lags.clip(-1, wavelet.size) + 1]
-        return matrix + series[known].var() * unseen @ unseen.T
-
-    def noise_beside(synthetic: NDArray, wavelet: NDArray) -> NDArray:
-        found = autocovariance(trace - synthetic, _clear(wavelet, known, fitted), half)
-        found[0] += (_LEAST_NOISE * trace[rows].std()) ** 2
-        return found
-
-    # At first all of the trace may be noise, which is also what chance would have.
-    fit = first = regression.fit(trace, rows, covariance(noise))
-    for _ in range(2):
-        matrix = covariance(noise_beside(regression.matrix @ fit.wavelet, fit.wavelet), fit.wavelet)
-        fit = regression.fit(trace, rows, matrix)
-
-    predicted = np.zeros(trace.size)
-    for fold in np.array_split(np.arange(rows.size), _FOLDS):
-        rest = np.delete(np.arange(rows.size), fold)
-        wavelet = regression.fit(trace, rows[rest], matrix[np.ix_(rest, rest)]).wavelet
-        predicted[rows[fold]] = regression.matrix[rows[fold]] @ wavelet
-    return Fit(fit.wavelet, first.log_odds), predicted, noise_beside(predicted, fit.wavelet)
-
-
-def _clear(wavelet: NDArray, known: NDArray, fitted: NDArray) -> NDArray:
-    """The fitted samples that unknown reflectors hardly reach; at least the better half."""
-    seen = lagged(known, wavelet.size // 2) @ wavelet**2 / norm(wavelet) ** 2
-    return fitted & (seen >= min(0.999, np.median(seen[fitted])))
-
-
 def _delay_and_phase(wavelet: NDArray) -> tuple[float, float]:
     """At the peak of the envelope: the lag from the middle in samples, and the phase in degrees."""
     finer, size = 32, 4 * wavelet.size
-    analytic = hilbert(np.fft.irfft(rfft(wavelet, size), finer * size))
+    # Weighted once more by amplitude, the weak and noisy ends of the band hardly count.
+    spectrum = rfft(wavelet, size)
+    analytic = hilbert(irfft(spectrum * np.abs(spectrum), finer * size))
     top = np.abs(analytic[: finer * wavelet.size]).argmax()
     return top / finer - wavelet.size // 2, float(np.angle(analytic[top], deg=True))

@@ -5,96 +5,83 @@ follow a good tie. So priors from the one kind to the other are tried, at every 
 signal-to-noise ratio, and their wavelets are averaged by evidence (marginal likelihood).
 """
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.fft import irfft, rfft
+from scipy.fft import irfft, rfftfreq
 from scipy.linalg import cholesky, convolution_matrix, solve_triangular, svd
-from scipy.signal import correlate, hilbert
-from scipy.signal.windows import parzen, tukey
-from scipy.special import logsumexp
+from scipy.signal import hilbert
+from scipy.signal.windows import tukey
+from scipy.special import softmax
 
 # How far in time a wavelet may depart from one of constant phase, as shares of its half length.
 _WIDTHS = (0.0, 0.04, 0.1, 0.25, 0.6)
+# Errors in the log's times rob a tie of its high frequencies. These are tried, in periods.
+_JITTERS = (0.15, 0.3)
 # The ratios of signal to noise power that are tried.
 _RATIOS = np.logspace(-1.5, 6, 16)
-
-
-def autocovariance(values: NDArray, weights: NDArray, lags: int) -> NDArray:
-    """From lag zero on, tapered so that its spectrum is smooth and positive."""
-    weighted = np.pad(values * weights, (0, lags))
-    products = correlate(weighted, weighted[: values.size], "valid") / np.sum(weights**2)
-    return products * parzen(2 * lags + 1)[lags:]
-
-
-def power(covariance: NDArray, size: int) -> NDArray:
-    """The spectrum of an autocovariance, at the frequencies of a real FFT of this size."""
-    return np.maximum(2 * rfft(covariance, size).real - covariance[0], 0)
-
-
-def zero_phase(amplitude: NDArray, half: int) -> NDArray:
-    """The analytic signal of the pulse with this spectrum, from ``-half`` to ``half``."""
-    pulse = np.roll(hilbert(irfft(amplitude)), half)[: 2 * half + 1]
-    return pulse * tukey(2 * half + 3, 0.5)[1:-1]
-
-
-@dataclass(frozen=True)
-class Fit:
-    """The posterior mean of the wavelet, and the log of the odds that there is one at all."""
-
-    wavelet: NDArray
-    log_odds: float
+# In periods: the largest step between shifts, and the shift that is half as likely as none.
+_STEP, _LIKELY = 1 / 6, 0.25
 
 
 class Regression:
-    """Wavelets like the analytic `pulse`, centred on any lag up to `reach` samples."""
+    """Wavelets with about this `amplitude` spectrum, of `half` samples each way from a shift."""
 
-    def __init__(self, reflectivity: NDArray, pulse: NDArray, reach: int) -> None:
-        half = pulse.size // 2
+    def __init__(
+        self, reflectivity: NDArray, amplitude: NDArray, half: int, reach: int, period: float
+    ) -> None:
+        """Shifts go up to `reach`. That and the data's `period` are in samples."""
         #: Times a wavelet, this gives the synthetic trace.
         self.matrix = lagged(reflectivity, half + reach)
-        self._bases = [_basis(pulse, width * half) for width in _WIDTHS]
-        # Small shifts are more likely than large ones.
-        prior = -2 * (np.arange(-reach, reach + 1) / max(reach, 1)) ** 2
-        self._log_prior = prior - logsumexp(prior) - math.log(len(_WIDTHS) * _RATIOS.size)
+        #: The analytic signal of the wavelet with zero phase.
+        self.pulse = _zero_phase(amplitude, half)
+        angles = 2 * np.pi * period * rfftfreq(2 * amplitude.size - 2)
+        blurred = (amplitude * np.exp(-((jitter * angles) ** 2) / 2) for jitter in _JITTERS)
+        self._bases = [_basis(self.pulse, width * half) for width in _WIDTHS]
+        self._bases += [_basis(_zero_phase(each, half), 0.0) for each in blurred]
+        step = max(int(_STEP * period), 1)
+        self._starts = np.arange(reach % step, 2 * reach + 1, step)
+        self._log_prior = -np.log1p(((self._starts - reach) / (_LIKELY * period)) ** 2)
 
-    def fit(self, trace: NDArray, rows: NDArray, covariance: NDArray) -> Fit:
-        """To these samples, whose noise has this covariance up to an unknown factor."""
+    def fit(self, trace: NDArray, rows: NDArray, covariance: NDArray) -> NDArray:
+        """The posterior mean from these samples, whose noise has a multiple of this covariance."""
         factor = cholesky(covariance, lower=True)
-        both = solve_triangular(factor, np.c_[self.matrix[rows], trace[rows]], lower=True)
-        matrix, data = both[:, :-1], both[:, -1]
-        size = len(self._bases[0])
-        # One block of the normal equations for each shift.
-        grams = np.einsum("iijk->ijk", sliding_window_view(matrix.T @ matrix, (size, size)))
-        sides = sliding_window_view(data @ matrix, size)
+        whitened = solve_triangular(factor, np.c_[self.matrix[rows], trace[rows]], lower=True)
+        matrix, data, size = whitened[:, :-1], whitened[:, -1], self.pulse.size
+        # Each shift has its own block of the normal equations.
+        grams = sliding_window_view(matrix.T @ matrix, (size, size))[self._starts, self._starts]
+        sides = sliding_window_view(data @ matrix, size)[self._starts]
 
+        # The axes are the shift, the signal-to-noise ratio, and the eigenvector.
         evidence, wavelets = [], []
         for basis in self._bases:
             values, vectors = np.linalg.eigh(basis.T @ grams @ basis)
             values, vectors = np.maximum(values, 0), basis @ vectors
-            projected = np.einsum("si,sik->sk", sides, vectors)[:, None]
-            variances = _RATIOS[:, None] * rows.size / values.sum(axis=1).mean()
+            projected = sides[:, None] @ vectors
+            variances = _RATIOS[:, None] * data.size / (values.sum(axis=1).mean() or 1)
             gains = 1 + variances * values[:, None]
             coefficients = variances * projected / gains
-            left = np.maximum(1 - (coefficients * projected).sum(axis=-1) / (data @ data), 1e-12)
-            evidence.append(-(rows.size * np.log(left) + np.log(gains).sum(axis=-1)) / 2)
+            explained = (coefficients * projected).sum(axis=-1) / (data @ data)
+            left = np.maximum(1 - explained, 1e-12)
+            evidence.append(-(data.size * np.log(left) + np.log(gains).sum(axis=-1)) / 2)
             wavelets.append(coefficients @ vectors.mT)
 
-        posterior = np.array(evidence) + self._log_prior[:, None]
-        log_odds = float(logsumexp(posterior))
-        by_shift = np.einsum("bsr,bsri->si", np.exp(posterior - log_odds), wavelets)
+        posterior = softmax(np.array(evidence) + self._log_prior[:, None])
+        by_shift = np.einsum("bsr,bsri->si", posterior, wavelets)
         wavelet = np.zeros(self.matrix.shape[1])
-        for shift, part in enumerate(by_shift):
-            wavelet[shift : shift + size] += part
-        return Fit(wavelet, log_odds)
+        for start, part in zip(self._starts, by_shift, strict=True):
+            wavelet[start : start + size] += part
+        return wavelet
 
 
 def lagged(values: NDArray, half: int) -> NDArray:
     """The matrix that convolves `values` with a centred filter of ``2 * half + 1`` samples."""
     return sliding_window_view(np.pad(values, half), 2 * half + 1)[:, ::-1]
+
+
+def _zero_phase(amplitude: NDArray, half: int) -> NDArray:
+    pulse = np.roll(hilbert(irfft(amplitude)), half)[: 2 * half + 1]
+    return pulse * tukey(2 * half + 3, 0.5)[1:-1]
 
 
 def _basis(pulse: NDArray, width: float) -> NDArray:

@@ -5,7 +5,7 @@ import os
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import permutations, product
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -129,9 +129,15 @@ def _readings(
     depths, times = _named(labels, _DEPTH_NAMES, TIMES), _named(labels, _TIME_NAMES, LENGTHS)
     if len(labels) > 2 and not (len(depths) == len(times) == 1):
         raise ValueError(f"{name} has {len(labels)} columns of numbers; keep two, or {_CURE}")
+    # A column that is named as the one is never the other, however well its numbers would do.
+    columns = range(len(labels))
+    depths, times = (
+        depths or [i for i in columns if not _named([labels[i]], _TIME_NAMES, LENGTHS)],
+        times or [i for i in columns if not _named([labels[i]], _DEPTH_NAMES, TIMES)],
+    )
     readings = []
-    for i, j in permutations(range(len(labels)), 2):
-        if (depths and i not in depths) or (times and j not in times):
+    for i, j in product(depths, times):
+        if i == j:
             continue
         rows = table[:, [i, j]][np.isfinite(table[:, [i, j]]).all(axis=1)]
         # Some programs count both downwards as negative.
@@ -152,7 +158,7 @@ def _readings(
                 _Reading(description, depth * LENGTHS[length], time * scale, labels[i] or title)
             )
     if not readings:
-        raise ValueError(f"{name} has no clear columns of depth and time; {_CURE}")
+        raise ValueError(f"{name} lacks a column of depth or of time, in {labels}; {_CURE}")
     return readings
 
 
@@ -182,7 +188,10 @@ def _table(path: Path, notes: list[str]) -> tuple[NDArray, list[str], str]:
 
     separator = max(SEPARATORS, key=lambda each: layout(each)[0])
     if not (columns := layout(separator)[1]):
-        raise ValueError(f"{path} has no rows with a depth and a time")
+        raise ValueError(
+            f"{path} has no rows with two plain numbers, a depth and a time; "
+            "any units belong in the header"
+        )
     rows = {number: split(line, separator) for number, line in body}
     read, table = number_reader(cell for row in rows.values() for cell in row), {}
     widths = Counter(len(row) for row in rows.values() if any(map(is_number, row)))
@@ -222,11 +231,17 @@ def _labels(above: list[str], separator: str, columns: tuple[int, ...], width: i
     for line in [line for line in above if re.search(r"\w", line)][:-3:-1]:
         # Between spaces, a unit in brackets belongs to the name before it.
         joined = re.sub(r" +(?=[(\[])", "", line) if line.lstrip()[0] not in "([" else line
-        ways = split(line, separator), split(joined, separator), re.split(r"\s{2,}|\t", line.strip())
+        ways = (
+            split(line, separator),
+            split(joined, separator),
+            re.split(r"\s{2,}|\t", line.strip()),
+        )
         cells = next((cells for cells in ways if len(cells) == width), None)
         if cells is None:
             break
-        labels = [f"{_words(cells[i])} {old}".strip() for i, old in zip(columns, labels, strict=True)]
+        labels = [
+            f"{_words(cells[i])} {old}".strip() for i, old in zip(columns, labels, strict=True)
+        ]
         if _named(labels, _DEPTH_NAMES + _TIME_NAMES, {}):
             break
     return labels

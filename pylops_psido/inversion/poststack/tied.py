@@ -1,0 +1,45 @@
+"""What a well tie tells the inversion, beside the wavelet and the noise."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ..._core.checks import warn
+from ..._core.linalg import norm
+from .inputs import Stack
+from .reflection import filled_log
+from .spectrum import mean_period
+from .tie import Tie
+
+# A stack differs from the trace at its well by less than these factors, in period and in size.
+_PERIODS, _SIZES = 1.6, 10.0
+# Samples within this share of a period stray from the background together.
+_TOGETHER = 0.4
+
+
+def check_tie(stack: Stack, tie: Tie) -> bool:
+    """Whether the data are like those that were tied. If they are not, warn, and say how."""
+    if not stack.data.any():
+        return True
+    size = norm(stack.data) / math.sqrt(stack.live.sum()) / tie.trace[tie.fitted].std()
+    period = mean_period(stack.data, stack.live) / mean_period(tie.trace, tie.fitted)
+    if not 1 / _SIZES < size < _SIZES:
+        warn(f"`d` is {size:.3g} times as strong as the trace that was tied; scale both alike")
+    elif not 1 / _PERIODS < period < _PERIODS:
+        warn(
+            f"a period of `d` has {period:.2g} times as many samples as in the trace that was "
+            "tied; sample both alike, with time on the last axis"
+        )
+    else:
+        return True
+    return False
+
+
+def log_statistics(tie: Tie) -> tuple[float, float]:
+    """The root mean square of the tied log's reflectivity, and its ``spread`` about its trend."""
+    period = mean_period(tie.trace, tie.fitted)
+    log = np.log(filled_log("impedance", np.where(tie.fitted, tie.impedance, np.nan)), dtype=float)
+    detail = log - gaussian_filter1d(log, period, mode="nearest")
+    steps = np.diff(detail)[tie.fitted[1:] & tie.fitted[:-1]]
+    return float(steps.std() / 2), float(detail[tie.fitted].std() * math.sqrt(_TOGETHER * period))
