@@ -50,7 +50,7 @@ def layered(
     fine = np.interp(places, np.arange(3 * n), log)
     truth = 5e6 * np.exp(resample_poly(fine, 1, round(dt / FINE), axis=-1, padtype="line"))
 
-    pulse = ricker(np.arange(0, 0.1, dt), rng.uniform(22, 38))[0]
+    pulse = ricker(dt * np.arange(round(0.096 / dt) + 1), rng.uniform(22, 38))[0]
     wavelet = np.real(hilbert(pulse, 1024)[: pulse.size] * np.exp(1j * np.radians(phase)))
     series = np.diff(np.log(truth), append=np.log(truth[..., -1:])) / 2
     clean = fftconvolve(series, np.reshape(wavelet, (1,) * (series.ndim - 1) + (-1,)), "same")

@@ -1,6 +1,6 @@
 """From a well to impedance, against PyLops: on F3 with half of the log held out, and on synthetics.
 
-PyLops gets the same wavelet and background, and the setting that does best on what is judged.
+PyLops gets the same data, wavelet and background. Ours has its default arguments.
 """
 
 import warnings
@@ -22,23 +22,30 @@ DT, AT_WELL = 0.004, 10
 HALVES = {"upper": (0.0, 0.999), "lower": (0.999, 2.0)}
 #: The band that is judged, and the background's cutoff an octave below it, in Hz.
 BAND, CUTOFF = (8, 60), 4.0
+NOISES = (0.05, "white"), (0.3, "white"), (0.7, "band"), (0.5, "red")
+
+
+def in_band(values: NDArray) -> NDArray:
+    return sosfiltfilt(butter(4, BAND, "band", fs=1 / DT, output="sos"), values, axis=0)
 
 
 @dataclass(frozen=True)
 class Judge:
-    """The logarithm of the true impedance, at some samples of one trace."""
+    """The logarithms of the true impedance and the background, and the samples that count."""
 
     truth: NDArray
+    trend: NDArray
     samples: NDArray
 
-    def in_band(self, logarithm: NDArray) -> NDArray:
-        sos = butter(4, BAND, "band", fs=1 / DT, output="sos")
-        return sosfiltfilt(sos, logarithm[self.samples], axis=0)
+    def error(self, logarithm: NDArray) -> float:
+        return np.sqrt(np.mean((logarithm - self.truth)[self.samples] ** 2))
 
     def __call__(self, logarithm: NDArray) -> tuple[float, float]:
-        """The correlation within the band, and the root mean square of the whole error."""
-        correlation = np.corrcoef(self.in_band(logarithm), self.in_band(self.truth))[0, 1]
-        return correlation, np.sqrt(np.mean((logarithm - self.truth)[self.samples] ** 2))
+        """The correlation within the band of what was added to the background, and the error."""
+        added, truth = (
+            in_band(each[self.samples]) for each in (logarithm - self.trend, self.truth)
+        )
+        return np.corrcoef(added, truth)[0, 1], self.error(logarithm)
 
 
 def pylops_results(stack: NDArray, wavelet: NDArray, background: NDArray) -> Iterator[NDArray]:
@@ -67,15 +74,21 @@ def pylops_results(stack: NDArray, wavelet: NDArray, background: NDArray) -> Ite
 
 
 def compare(
-    stack: NDArray, tie: psi.Tie, background: NDArray, judge: Judge, trace: int
+    stack: NDArray, tie: psi.Tie, background: NDArray, judged: NDArray, trace: int
 ) -> dict[str, tuple[float, float]]:
-    """Each figure of PyLops is the best of all its settings."""
+    """PyLops' setting is chosen on the samples that were tied, or else on the `judged` ones."""
+    truth, trend = np.log(tie.impedance), np.log(background[trace])
+    judge, tuner = Judge(truth, trend, judged), Judge(truth, trend, tie.fitted)
     ours = psi.impedance_inversion(stack, tie, background=background).x
-    theirs = np.array([judge(x[trace]) for x in pylops_results(stack, tie.wavelet, background)])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A new implementation of convmtx")
+        theirs = [x[trace] for x in pylops_results(stack, tie.wavelet, background)]
+    scores, tuning = (np.array([each(x) for x in theirs]) for each in (judge, tuner))
     return {
-        "background": judge(np.log(background[trace])),
+        "background": (0.0, judge.error(trend)),
         "ours": judge(np.log(ours[trace])),
-        "PyLops": (theirs[:, 0].max(), theirs[:, 1].min()),
+        "PyLops, tuned": (scores[tuning[:, 0].argmax(), 0], scores[tuning[:, 1].argmin(), 1]),
+        "PyLops, best": (scores[:, 0].max(), scores[:, 1].min()),
     }
 
 
@@ -97,8 +110,7 @@ def held_out(
     seen = (tie.times >= first) & (tie.times <= last)
     log = np.where(seen, tie.impedance, np.nan) if blind else tie.impedance
     background = psi.background_impedance(stack, {AT_WELL: log}, dt=DT, cutoff=CUTOFF)
-    judge = Judge(np.log(tie.impedance), np.isfinite(tie.impedance) & ~seen)
-    return tie, compare(stack, tie, background, judge, AT_WELL)
+    return tie, compare(stack, tie, background, np.isfinite(tie.impedance) & ~seen, AT_WELL)
 
 
 def ceiling(stack: NDArray, well: psi.Well, half: str, taps: int = 5) -> tuple[float, float]:
@@ -107,23 +119,26 @@ def ceiling(stack: NDArray, well: psi.Well, half: str, taps: int = 5) -> tuple[f
     Beside it is the mean of that for logs that cannot match: this one reversed, and rolled.
     """
     log, times = np.log(well.resample(DT, stack.shape[1])), DT * np.arange(stack.shape[1])
-    judge = Judge(log, np.isfinite(log) & (times >= HALVES[half][0]) & (times <= HALVES[half][1]))
-    matrix = judge.in_band(convolution_matrix(np.cumsum(stack[AT_WELL]), taps, "same"))
+    judged = np.isfinite(log) & (times >= HALVES[half][0]) & (times <= HALVES[half][1])
+    matrix = in_band(convolution_matrix(np.cumsum(stack[AT_WELL]), taps, "same")[judged])
 
     def best(target: NDArray) -> float:
         return np.corrcoef(matrix @ np.linalg.lstsq(matrix, target)[0], target)[0, 1]
 
-    truth = judge.in_band(log)
+    truth = in_band(log[judged])
     return best(truth), np.mean([best(np.roll(truth[::-1], k)) for k in range(truth.size)])
 
 
-def synthetic(earth: str, noise: float, colour: str) -> dict[str, tuple[float, float]]:
+def synthetic(
+    earth: str, noise: float, colour: str, smooth: bool
+) -> dict[str, tuple[float, float]]:
     """Tied to the upper half of a log, and judged on the lower, as F3 is."""
-    line = layered(0.002 * np.arange(5), earth, phase=50, noise=noise, colour=colour)
-    tie = psi.well_tie(line.data, line.log(2), 2, dt=DT, window=(0, 0.799), max_shift=0)
-    background = psi.background_impedance(line.data, {2: tie.impedance}, dt=DT, cutoff=CUTOFF)
-    judge = Judge(np.log(tie.impedance), np.isfinite(tie.impedance) & (tie.times >= 0.8))
-    return compare(line.data, tie, background, judge, 2)
+    line = layered(0.002 * np.arange(2 * AT_WELL + 1), earth, phase=50, noise=noise, colour=colour)
+    stack = psi.smooth_along_dips(line.data) if smooth else line.data
+    tie = psi.well_tie(stack, line.log(AT_WELL), AT_WELL, dt=DT, window=(0, 0.799))
+    background = psi.background_impedance(stack, {AT_WELL: tie.impedance}, dt=DT, cutoff=CUTOFF)
+    judged = np.isfinite(tie.impedance) & (tie.times >= 0.8 + tie.shift)
+    return compare(stack, tie, background, judged, AT_WELL)
 
 
 def report(name: str, scores: dict[str, tuple[float, float]]) -> None:
@@ -137,10 +152,13 @@ if __name__ == "__main__":
     for half, max_shift, blind in product(HALVES, (0, None), (False, True)):
         tie, scores = held_out(near, well, half, blind, max_shift)
         report(f"F3, {half} half fitted, {max_shift=}, {blind=}, {tie}", scores)
+    for half in HALVES:
+        tie, scores = held_out(psi.smooth_along_dips(near), well, half, False, 0)
+        report(f"F3, {half} half fitted, smoothed along dips, max_shift=0, {tie}", scores)
     for half, taps in product(HALVES, (5, 11, 21)):
         best, unrelated = ceiling(near, well, half, taps)
         print(f"F3, {half} half, best filter of {taps} taps: {best:.2f}; by chance {unrelated:.2f}")
-    for noise, colour in ((0.05, "white"), (0.3, "white"), (0.7, "band"), (0.5, "red")):
-        runs = [synthetic(earth, noise, colour) for earth in EARTHS]
+    for (noise, colour), smooth in product(NOISES, (False, True)):
+        runs = [synthetic(earth, noise, colour, smooth) for earth in EARTHS]
         means = {method: np.mean([run[method] for run in runs], axis=0) for method in runs[0]}
-        report(f"Synthetic, {noise:.0%} {colour} noise", means)
+        report(f"Synthetic, {noise:.0%} {colour} noise, {smooth=}", means)

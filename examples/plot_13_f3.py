@@ -1,79 +1,63 @@
 """
-Post-stack impedance of a North Sea line
-========================================
+From a well to impedance on a North Sea line
+============================================
 
-This inverts inline 362 of the F3 survey, all 951 traces together, and compares the result with the
-well F02-1. The well is no constraint. It gives three numbers only: the wavelet's sign and size, and
-the mean impedance.
+This takes inline 362 of the F3 survey from three files to an impedance section. The wavelet is tied
+to the log of well F02-1 below 1 s, and the log above is kept to judge the result. The well is no
+constraint, but the background has all of its log below 4 Hz.
 
 The data are by dGB Earth Sciences and TNO, under CC-BY-SA.
 """
 
-import time
-
 import matplotlib.pyplot as plt
 import numpy as np
-from pylops.avo.poststack import PoststackInversion
 from scipy.signal import butter, sosfiltfilt
 
 import pylops_psido as psi
 
+stack_file, las_file, checkshot_file = psi.datasets.f3_files()
+stack, dt, trace = np.loadtxt(stack_file)[:, 2:], 0.004, 36
+well = psi.read_well(las_file, checkshot_file, top=550)  # the density is unreliable above
+tie = psi.well_tie(stack, well, trace, dt=dt, window=(1.0, 1.5), max_shift=0)
+background = psi.background_impedance(stack, {trace: tie.impedance}, dt=dt, cutoff=4)
+result = psi.impedance_inversion(stack, tie, background=background)
+
+# %%
+# The tie is weak: only the lowest frequencies of the trace follow the log. A rise in impedance
+# gives a trough.
+
 plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
-
-line = psi.datasets.f3()
-stack = line.data
-t = line.dt * np.arange(stack.shape[1])
-logged = np.isfinite(line.well_impedance)
-log, at_well = line.well_impedance[logged], stack[line.well_trace, logged]
+print(tie)
+psi.plotting.tie(tie)
+plt.show()
 
 # %%
-# The wavelet has zero phase and the data's mean spectrum.
-
-spectrum = abs(np.fft.rfft(stack * np.hanning(t.size), 512)).mean(axis=0)
-wavelet = np.roll(np.fft.irfft(spectrum), 20)[:41] * np.hanning(41)
-synthetic = np.convolve(psi.reflectivity(log), wavelet, "same")
-wavelet *= np.sign(np.cumsum(synthetic) @ np.cumsum(at_well)) * at_well.std() / synthetic.std()
-
-start = time.perf_counter()
-ours = psi.impedance_inversion(stack, wavelet, background=log.mean(), lateral=30)
-print(f"Inverted in {time.perf_counter() - start:.0f} s; noise {ours.sigma / stack.std():.0%}")
-
-# %%
-# PyLops solves for the logarithm, with time first, and leaves the factor ½ to the wavelet.
-
-size = abs(wavelet).max()
-theirs, _ = PoststackInversion(stack.T / size, wavelet / size / 2, epsR=0.1, iter_lim=50)
-
-
-def in_band(logarithm: np.ndarray) -> np.ndarray:
-    return sosfiltfilt(butter(4, (8, 60), "band", fs=1 / line.dt, output="sos"), logarithm)
-
-
-# %%
-# The tie is fair below 1 s and poor above, for both methods alike. So the wavelet or the
-# time-depth curve is the likely limit.
+# So the inversion adds little to the background, which follows the dips. Above 1 s the log does not
+# confirm what it adds. No inversion could do much better there; see :ref:`f3-tie`.
 
 _, axes = plt.subplot_mosaic("aab;ccb", figsize=(11, 7), layout="constrained")
-well, deep = in_band(np.log(log)), t[logged] > 1
-axes["b"].plot(well, t[logged], "k", label="Well")
-for name, section in {
-    "impedance_inversion": np.log(ours.x),
-    "PoststackInversion": theirs.T,
-}.items():
-    trace = in_band(section[line.well_trace, logged])
-    whole, lower = (np.corrcoef(trace[part], well[part])[0, 1] for part in (slice(None), deep))
-    print(f"{name}: correlation {whole:.2f}, and {lower:.2f} below 1 s")
-    axes["b"].plot(trace, t[logged], label=f"{name}: {whole:.2f}")
-axes["b"].set(title="At the well, 8 to 60 Hz", xlabel="ln impedance", ylabel="Time (s)")
-axes["b"].set_ylim(1.6, 0.5)
-axes["b"].legend(loc="lower right")
-
-extent = (0, line.dx * len(stack) / 1000, t[-1], 0)
+extent = (0, 0.025 * len(stack), tie.times[-1], 0)
 for ax, section, label, style in (
     (axes["a"], stack, "Amplitude", {"cmap": "gray", "vmin": -6000, "vmax": 6000}),
-    (axes["c"], ours.x / 1e6, "Impedance (10⁶ kg/m²s)", {"vmin": 3.2, "vmax": 5.8}),
+    (axes["c"], result.x / 1e6, "Impedance (10⁶ kg/m²s)", {"vmin": 3.4, "vmax": 5.8}),
 ):
     plt.colorbar(ax.imshow(section.T, extent=extent, aspect="auto", **style), label=label)
-    ax.axvline(line.dx * line.well_trace / 1000, color="C3")
+    ax.axvline(0.025 * trace, color="C3")
     ax.set(xlabel="Distance (km)", ylabel="Time (s)")
+
+ax, curves = axes["b"], {"Log": tie.impedance, "Background": background[trace]}
+for (name, curve), colour in zip(
+    (curves | {"Inverted": result.x[trace]}).items(), "kcr", strict=True
+):
+    ax.plot(curve / 1e6, tie.times, colour, linewidth=1, label=name)
+ax.axhspan(1.0, 1.5, color="0.92", label="Tied")
+ax.set(xlabel="Impedance (10⁶ kg/m²s)", ylabel="Time (s)", ylim=(1.5, 0.5), title="At the well")
+ax.legend()
+
+band = butter(4, (8, 60), "band", fs=1 / dt, output="sos")
+for name, part in {"Tied": tie.fitted, "Held out": (tie.impedance > 0) & (tie.times < 1)}.items():
+    log, trend, found = (np.log(x[part]) for x in (*curves.values(), result.x[trace]))
+    correlation = np.corrcoef(sosfiltfilt(band, [found - trend, log]))[0, 1]
+    before, after = (np.sqrt(np.mean((x - log) ** 2)) for x in (trend, found))
+    print(f"{name}: correlation {correlation:.2f}; error in ln Z {after:.4f}, from {before:.4f}")
 plt.show()

@@ -34,6 +34,7 @@ from .inversion import (
     joint_inversion,
     least_squares_migration,
     reflectivity,
+    smooth_along_dips,
     well_tie,
 )
 from .io import Grid, Recording, Well, read_segy, read_segy_grid, read_well, write_segy
@@ -124,6 +125,7 @@ __all__ = [
     "regularization",
     "scaling_inverse",
     "simulate",
+    "smooth_along_dips",
     "source_operator",
     "tradeoff",
     "usable_band",

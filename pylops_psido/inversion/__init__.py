@@ -10,6 +10,7 @@ from .migration import Migration, least_squares_migration
 from .poststack.background import background_impedance
 from .poststack.recipe import Impedance, impedance_inversion
 from .poststack.reflection import impedance, reflectivity
+from .poststack.smoothing import smooth_along_dips
 from .poststack.tie import Tie, well_tie
 
 __all__ = [
@@ -30,5 +31,6 @@ __all__ = [
     "joint_inversion",
     "least_squares_migration",
     "reflectivity",
+    "smooth_along_dips",
     "well_tie",
 ]

@@ -1,4 +1,4 @@
-"""Where the layers at a well lie in the other traces, by the dips of the stack or by horizons."""
+"""How layers run from trace to trace: along the dips of a stack, or between horizons."""
 
 from itertools import permutations
 
@@ -16,7 +16,7 @@ from scipy.ndimage import (
 from ..._core.linalg import peak
 
 # Dips are averaged over about so many traces and periods, each way.
-_TRACES, _PERIODS = 3.0, 1.0
+_TRACES, _PERIODS = 2.0, 1.0
 # Where there are no events, a window so many times wider decides, which elsewhere has this weight.
 _WIDER, _FALLBACK = 12, 0.02
 # The data are smoothed over these shares of a period in turn, so that steep dips skip no cycle.
@@ -35,7 +35,8 @@ def dips(data: NDArray, live: NDArray, axis: int, period: float) -> NDArray:
     for line in np.ndindex(data.shape[:-2]):
         both = live[line][1:] & live[line][:-1]
         if both.any():
-            found[line] = _line_dips(data[line].astype(float) / peak(data[line]), both, period)
+            section = data[line].astype(float) / peak(data[line])
+            found[line] = _line_dips(section, both, period)
     return np.moveaxis(found, -2, axis)
 
 
@@ -65,6 +66,28 @@ def _at(spline: NDArray, samples: NDArray) -> NDArray:
     places = samples.clip(0, nt - 1) + 2 + (nt + 4) * np.arange(rows)[:, None]
     joined = np.pad(spline, ((0, 0), (2, 2)), "reflect").ravel()
     return map_coordinates(joined, places[None], prefilter=False)
+
+
+def averaged(data: NDArray, live: NDArray, steps: NDArray, axis: int, radius: int) -> NDArray:
+    """The mean of the live samples on each event within `radius` traces, given its `dips`."""
+    data, live, steps = (np.moveaxis(each, axis, -2) for each in (data, live, steps))
+    found, (n, nt) = np.empty_like(data), data.shape[-2:]
+    for line in np.ndindex(data.shape[:-2]):
+        total, weights = data[line].astype(float), np.ones((n, nt))
+        spline = spline_filter1d(total)
+        for way in (1, -1):
+            # Traces and dips in the order in which they are reached.
+            others, alive, dip = spline[::way], live[line][::way], way * steps[line][::way]
+            samples = np.tile(np.arange(nt, dtype=float), (n, 1))
+            for k in range(1, min(radius, n - 1) + 1):
+                samples = samples[:-1] + _linear(dip[k - 1 :], samples[:-1])
+                inside = (samples >= 0) & (samples <= nt - 1)
+                usable = inside & (_linear(1.0 * alive[k:], samples) > 0.99)
+                weight = usable * (1 - k / (radius + 1))
+                total[::way][:-k] += weight * _at(others[k:], samples)
+                weights[::way][:-k] += weight
+        found[line] = live[line] * total / weights
+    return np.moveaxis(found, -2, axis)
 
 
 def along_dips(steps: list[NDArray], well: tuple[int, ...], nt: int) -> NDArray:

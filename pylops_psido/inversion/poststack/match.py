@@ -39,6 +39,7 @@ class Match:
         self._period, self._reach = period, reach
         self._trace, self._fitted = fitted * (trace - trace[fitted].mean()), fitted
         self._reflectivity, self._known = known * reflectivity, known
+        self._variance = trace[fitted].var()
         self._lags = round(_LAGS * self._period)
 
         size = 16 * max(half, self._lags)
@@ -54,7 +55,8 @@ class Match:
         distances = np.abs(rows[:, None] - rows).clip(max=self._lags)
 
         def stationary(noise: NDArray) -> NDArray:
-            return noise[distances] + _FLOOR * noise[0] * np.eye(rows.size)
+            """The constant leaves the trace's mean free, which a short window does not tell."""
+            return noise[distances] + _FLOOR * noise[0] * np.eye(rows.size) + self._variance
 
         # At first all of the trace may be noise. Then the noise is what that wavelet leaves.
         noise = _autocovariance(self._trace, used, self._lags)
@@ -84,8 +86,9 @@ class Match:
 
     def noise(self, synthetic: NDArray, used: NDArray) -> NDArray:
         """The autocovariance of what the synthetic leaves of the trace."""
-        found = _autocovariance(self._trace - synthetic, used, self._lags)
-        found[0] += (_LEAST_NOISE * self._trace[self._fitted].std()) ** 2
+        left = self._trace - synthetic
+        found = _autocovariance(left - left[used].mean(), used, self._lags)
+        found[0] += _LEAST_NOISE**2 * self._variance
         return found
 
     def chance(self) -> float:

@@ -133,7 +133,7 @@ def well_tie(
     fitted = known & stack.live[index]
     period = _period(recorded, fitted, stack.times[np.isfinite(whole)])
     series = reflectivity(log)
-    if peak(series[fitted]) < 1e-6:
+    if np.abs(series[fitted]).max() < 1e-6:
         raise ValueError("`well` is constant where it meets the data, so it has no reflections")
     half = (
         _samples("length", optional_positive("length", length), dt, _LENGTH * period, fitted) // 2

@@ -220,7 +220,9 @@ def _is_comment(line: str) -> bool:
 
 def _is_prose(row: list[str], cells: list[str], before_table: bool) -> bool:
     """Whether a line is a title, a header or a footer, and not a damaged row."""
-    if before_table and re.search(r"[^\W\d]{3}", " ".join(row)) and not is_number(cells[0]):
+    # A word in another column may be the name of the well, if a number follows it.
+    words = cells if is_number(cells[0]) else row
+    if before_table and re.search(r"[^\W\d]{3}", " ".join(words)):
         return True
     return not any(re.match(r"[-+.,]?\d", cell) for cell in cells)
 

@@ -41,7 +41,7 @@ class Las:
         for name, unit in units.items():
             self._units[self._column("units", name)] = unit
         self._null = _header_number(header, "NULL")
-        wrapped = "WRAP" in header.params and str(header.params["WRAP"].value)[:1].upper() == "Y"
+        wrapped = "WRAP" in header.well and str(header.well["WRAP"].value)[:1].upper() == "Y"
         self._rows = _rows(path, sections["data"], len(self._names), wrapped)
         self._read = number_reader(cell for _, row in self._rows[:2000] for cell in row)
 
@@ -169,15 +169,18 @@ def _sections(path: Path) -> dict[str, Lines]:
 
 
 def _header(path: Path, sections: dict[str, Lines]) -> lasio.LASFile:
-    """What is needed is written alike in all versions, so ~Version passes for parameters."""
+    """The curves, and a few items that all versions write alike. The rest may be in any state."""
+    curves = [line for _, line in sections["curves"]]
     for number, line in sections["curves"]:
         if "." not in line:
             raise ValueError(f"line {number} of {path} must name a curve as MNEMONIC.UNIT")
-    lines = []
-    for name, title in (("version", "~Parameter"), ("well", "~Well"), ("curves", "~Curve")):
-        items = (line.strip().expandtabs() for _, line in sections.get(name, []) if "." in line)
-        lines += [title, *items]
-    return lasio.read(io.StringIO("\n".join(lines)), ignore_data=True)
+    items = [
+        line
+        for _, line in sections.get("version", []) + sections.get("well", [])
+        if re.match(r"\s*(wrap|strt|stop|null)\s*\.", line, re.IGNORECASE)
+    ]
+    text = "\n".join(line.strip().expandtabs() for line in ["~Well", *items, "~Curve", *curves])
+    return lasio.read(io.StringIO(text), ignore_data=True)
 
 
 def _header_number(header: lasio.LASFile, mnemonic: str) -> float:
