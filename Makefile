@@ -52,6 +52,7 @@ benchmark: speed $(VENV)/.$(MPI)
 	$(BIN)/python benchmarks/fitting.py
 	$(BIN)/python benchmarks/rays.py
 	$(BIN)/python benchmarks/blocky.py
+	$(BIN)/python benchmarks/wells.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/ranks.py
 	$(BIN)/python benchmarks/source.py

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -99,13 +100,18 @@ def f3() -> tuple[NDArray, psi.Well]:
     return near, psi.read_well(las, checkshots, top=550)
 
 
+def weak_tie(stack: NDArray, well: psi.Well, **options: Any) -> psi.Tie:
+    """Without the warning, since the report gives its `chance`."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the tie is no better than chance")
+        return psi.well_tie(stack, well, AT_WELL, dt=DT, **options)
+
+
 def held_out(
     stack: NDArray, well: psi.Well, fitted: str, blind: bool, max_shift: float | None
 ) -> tuple[psi.Tie, dict[str, tuple[float, float]]]:
     """Tied to one half and judged on the other, which a `blind` background has not seen either."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the tie is no better than chance")
-        tie = psi.well_tie(stack, well, AT_WELL, dt=DT, window=HALVES[fitted], max_shift=max_shift)
+    tie = weak_tie(stack, well, window=HALVES[fitted], max_shift=max_shift)
     first, last = np.add(HALVES[fitted], tie.shift)
     seen = (tie.times >= first) & (tie.times <= last)
     log = np.where(seen, tie.impedance, np.nan) if blind else tie.impedance
@@ -155,6 +161,9 @@ if __name__ == "__main__":
     for half in HALVES:
         tie, scores = held_out(psi.smooth_along_dips(near), well, half, False, 0)
         report(f"F3, {half} half fitted, smoothed along dips, max_shift=0, {tie}", scores)
+    tie = weak_tie(near, well, max_shift=0)
+    background = psi.background_impedance(near, {AT_WELL: tie.impedance}, dt=DT, cutoff=CUTOFF)
+    report(f"F3, nothing held out, {tie}", compare(near, tie, background, tie.fitted, AT_WELL))
     for half, taps in product(HALVES, (5, 11, 21)):
         best, unrelated = ceiling(near, well, half, taps)
         print(f"F3, {half} half, best filter of {taps} taps: {best:.2f}; by chance {unrelated:.2f}")

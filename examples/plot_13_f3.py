@@ -19,7 +19,7 @@ stack_file, las_file, checkshot_file = psi.datasets.f3_files()
 stack, dt, trace = np.loadtxt(stack_file)[:, 2:], 0.004, 36
 well = psi.read_well(las_file, checkshot_file, top=550)  # the density is unreliable above
 tie = psi.well_tie(stack, well, trace, dt=dt, window=(1.0, 1.5), max_shift=0)
-background = psi.background_impedance(stack, {trace: tie.impedance}, dt=dt, cutoff=4)
+background = psi.background_impedance(stack, {trace: tie}, dt=dt, cutoff=4)
 result = psi.impedance_inversion(stack, tie, background=background)
 
 # %%
@@ -33,7 +33,8 @@ plt.show()
 
 # %%
 # So the inversion adds little to the background, which follows the dips. Above 1 s the log does not
-# confirm what it adds. No inversion could do much better there; see :ref:`f3-tie`.
+# confirm what it adds. Nor does any filter of the trace fit the log there better than by chance;
+# see :ref:`f3-tie`.
 
 _, axes = plt.subplot_mosaic("aab;ccb", figsize=(11, 7), layout="constrained")
 extent = (0, 0.025 * len(stack), tie.times[-1], 0)

@@ -1,15 +1,17 @@
-"""What we assume of Devito, PyLops and segyio beyond what they document.
+"""What we assume of Devito, PyLops, segyio and lasio beyond what they document.
 
 If one of these fails after an upgrade, its class names the file of ours to adapt.
 Those of pylops-mpi need MPI, and are in cluster/test_pylops_mpi.py.
 """
 
 import ctypes
+import io
 import os
 import re
 import struct
 
 import devito
+import lasio
 import numpy as np
 import pylops
 import pytest
@@ -159,3 +161,13 @@ class TestSegyioForAcquisitionSegy:
         assert raw[3500:3502] == b"\1\0"
         assert struct.unpack_from(">I", raw, 3268) == (nt,)
         assert raw[3600 + 2 * 3200 + 240 :] == struct.pack(">d", np.pi) * nt
+
+
+class TestLasioForIoWells:
+    def test_it_reads_a_header_without_version_or_data(self):
+        text = "~Well\nnull. -999,25 : a\n~Curve\ndept. M : b\nDT.us/ft : c\nDT.us/m : d"
+        header = lasio.read(io.StringIO(text), ignore_data=True)
+        assert header.well["NULL"].value == -999.25
+        assert "STOP" not in header.well
+        found = [(curve.mnemonic, curve.unit, curve.value) for curve in header.curves]
+        assert found == [("DEPT", "", "M"), ("DT:1", "us/ft", ""), ("DT:2", "us/m", "")]

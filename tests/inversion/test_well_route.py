@@ -95,6 +95,13 @@ def test_another_wells_log_draws_a_warning(earth):
         psi.well_tie(LINE.data[0], layered(ONE, earth, seed=1).log(0), dt=DT)
 
 
+def test_a_shift_beyond_the_limit_draws_a_warning():
+    late = np.roll(LINE.log(0), 22)
+    with pytest.warns(UserWarning, match="raise `max_shift`"):
+        psi.well_tie(LINE.data[0], late, dt=DT)
+    assert psi.well_tie(LINE.data[0], late, dt=DT, max_shift=0.1).shift == -22 * DT
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the (tie|log)")
 def test_chance_is_a_probability():
@@ -194,6 +201,7 @@ def test_wells_are_honoured_blended_and_fill_in_for_each_other():
         ({"horizons": np.where(FOLD > 0, 0.6, -999.25)}, "NaN for null values"),
         ({"horizons": [0.6 + FOLD, 0.6 - FOLD]}, "cross at the trace"),
         ({"horizons": np.ones((80, 2))}, "a time for each trace"),
+        ({"d": 1 + 0 * LINE.data}, "constant along its last axis"),
         ({"cutoff": 200}, "Nyquist frequency of 125"),
         ({"d": 0 * LINE.data}, "zero throughout"),
     ],
@@ -237,7 +245,7 @@ def test_from_files_to_a_section(tmp_path):
     well = psi.read_well(tmp_path / "a.las", tmp_path / "a.txt")
     stack = psi.smooth_along_dips(stack)
     tie = psi.well_tie(stack, well, 0)
-    background = psi.background_impedance(stack, {0: tie.impedance})
+    background = psi.background_impedance(stack, {0: tie})
     result = psi.impedance_inversion(stack, tie, background=background)
 
     assert tie.shift == pytest.approx(0.012)

@@ -15,6 +15,7 @@ from .layering import along_dips, along_horizons, dips
 from .reflection import known_values
 from .sampling import Position, Sampled
 from .spectrum import mean_period
+from .tie import Tie
 
 # The default cutoff over the data's mean frequency.
 _CUTOFF = 0.2
@@ -24,7 +25,7 @@ _IMPOSSIBLE = 8.0
 
 def background_impedance(
     d: ArrayLike | Grid,
-    wells: Mapping[Position, Well | ArrayLike],
+    wells: Mapping[Position, Tie | Well | ArrayLike],
     *,
     dt: float | None = None,
     t0: float | None = None,
@@ -38,8 +39,8 @@ def background_impedance(
     d : array_like or Grid
         A trace, a section or a volume, as for `impedance_inversion`.
     wells : dict
-        For the index of each well's trace, such as ``36`` or ``(12, 40)``, its log as `well_tie`
-        takes it. The ``impedance`` of a `Tie` has the time shift applied.
+        For the index of each well's trace, such as ``36`` or ``(12, 40)``, its `Tie`, which has
+        the whole log with the time shift applied; or a log as `well_tie` takes it.
     dt, t0 : float, optional
         As for `well_tie`.
     horizons : array_like, optional
@@ -105,15 +106,15 @@ def background_impedance(
 
 
 def _checked_logs(
-    stack: Sampled, wells: Mapping[Position, Well | ArrayLike]
+    stack: Sampled, wells: Mapping[Position, Tie | Well | ArrayLike]
 ) -> dict[tuple[int, ...], NDArray]:
     """Their logarithms, by the indices of their traces."""
     if not isinstance(wells, Mapping) or not wells:
-        raise TypeError("`wells` must be a dict of logs by trace, such as `{36: tie.impedance}`")
-    logs = {
-        stack.index("wells", place): np.log(stack.log(f"wells[{place}]", well), dtype=float)
-        for place, well in wells.items()
-    }
+        raise TypeError("`wells` must be a dict of logs by trace, such as `{36: tie}`")
+    logs = {}
+    for place, well in wells.items():
+        log = stack.log(f"wells[{place}]", well.impedance if isinstance(well, Tie) else well)
+        logs[stack.index("wells", place)] = np.log(log, dtype=float)
     if (factor := np.exp(np.ptp([np.nanmedian(log) for log in logs.values()]))) > _IMPOSSIBLE:
         raise ValueError(f"`wells` differ by a factor of {factor:.3g}; give all in the same units")
     return logs

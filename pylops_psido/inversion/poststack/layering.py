@@ -131,7 +131,8 @@ def _linear(values: NDArray, samples: NDArray) -> NDArray:
 def along_horizons(horizons: NDArray, well: tuple[int, ...], nt: int) -> NDArray:
     """Like `along_dips`. Layers share the space between horizons, and are parallel outside."""
     samples, found = np.arange(nt), np.empty((*horizons.shape[1:], nt))
+    picks = np.moveaxis(horizons, 0, -1)
     for trace in np.ndindex(horizons.shape[1:]):
-        here, there = horizons[:, *trace], horizons[:, *well]
+        here, there = picks[trace], picks[well]
         found[trace] = samples + np.interp(samples, here, there - here)
     return found

@@ -87,8 +87,8 @@ def impedance_inversion(
         or more (mutes and dead traces) and the nodes that a grid filled in have no weight.
     wavelet : array_like or Tie
         Sampled like the data, and scaled so that it turns reflection coefficients into them. The
-        result of `well_tie` also sets the default of `sigma` and, beside a `background`, those of
-        `delta` and `spread`, from the log.
+        result of `well_tie` also sets the default of `sigma` and, beside a `background` that
+        varies with time, those of `delta` and `spread`, from the log.
     wavcenter : int, optional
         The wavelet's sample at time zero; by default ``len(wavelet) // 2``.
     prior : {"cauchy", "modified_cauchy", "l1"}, optional
@@ -150,7 +150,8 @@ def impedance_inversion(
     if isinstance(wavelet, Tie):
         if wavcenter is not None:
             raise ValueError("a tie's wavelet has its time zero in the middle; omit `wavcenter`")
-        tie, wavelet, sigma = wavelet, wavelet.wavelet, sigma or wavelet.sigma
+        tie, sigma = wavelet, sigma or wavelet.sigma
+        wavelet = tie.wavelet
     stack = checked_stack(d, wavelet, wavcenter)
     check_same_grid(d=d, background=background, constraints=constraints)
     trend, well, known = checked_impedances(background, constraints, stack.data.shape)
@@ -162,7 +163,7 @@ def impedance_inversion(
     thin, held = 0.0, _LOOSEST
     if background is None:
         sigma = sigma or measure_levels(stack, cautious=False).noise
-    elif tie and sigma:
+    elif tie and sigma and np.ptp(trend, axis=-1).any():
         thin, held = log_statistics(tie)
     else:
         sigma, thin, held, stiffer = _beside_background(stack, trend, sigma)

@@ -48,7 +48,7 @@ class Sampled:
     def index(self, name: str, position: Position | None) -> tuple[int, ...]:
         """The checked place of a well. A single trace needs none."""
         shape = self.data.shape[:-1]
-        if position is None and math.prod(shape) == 1:
+        if math.prod(shape) == 1 and not np.any(position):
             return (0,) * len(shape)
         given = () if position is None else np.ravel(position)
         index = tuple(integer(name, i, least=0) for i in given)

@@ -90,6 +90,8 @@ def mean_period(data: NDArray, live: NDArray) -> float:
     traces = traces / peak(traces[live])
     traces = traces - traces.mean(axis=-1, keepdims=True, where=live)
     power = Spectra.of(traces, live, np.ones(1)).signal[1:]
+    if not power.any():
+        raise ValueError("`d` is constant along its last axis, which must be time")
     return math.exp(
         np.average(np.log(2 * power.size / np.arange(1, power.size + 1)), weights=power)
     )

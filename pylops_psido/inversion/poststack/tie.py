@@ -20,8 +20,8 @@ from .wavelet import lagged
 
 # In periods of the trace: the default length of the wavelet, the largest shift, the shortest log.
 _LENGTH, _SHIFT, _SHORTEST = 6.0, 1.5, 5.0
-# A tie is doubtful if more than this share of shuffled logs do as well.
-_DOUBTFUL = 0.05
+# A tie is doubtful if this share of shuffled logs do as well, and fair above this correlation.
+_DOUBTFUL, _FAIR = 0.05, 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,14 +160,14 @@ def well_tie(
     noise, size = match.noise(predicted, clear), 4 * fitted.size
     band = np.abs(rfft(wavelet / scale, size)) ** 2
     sigma = scale * math.sqrt(np.average(power(noise, size), weights=band))
-    if chance > _DOUBTFUL or correlation <= 0:
+    if reach and abs(delay) > reach + 1 and correlation > _FAIR:
+        warn(f"the log wants to move by {delay * dt:.3g} s or more; raise `max_shift`")
+    elif chance > _DOUBTFUL or correlation <= 0:
         warn(
             f"the tie is no better than chance: its cross-validated correlation is "
             f"{correlation:.2f}, and {chance:.0%} of shuffled logs fit as well. Check `trace` and "
             "the check shots, or widen `window` or `max_shift`"
         )
-    elif reach and abs(delay) > reach + 1:
-        warn(f"the log wants to move by {delay * dt:.3g} s or more; raise `max_shift`")
     moved = np.pad(whole, reach, constant_values=np.nan)[reach - shift :][: whole.size]
     synthetic = np.where(np.isfinite(moved), lagged(reflectivity(moved), half) @ wavelet, np.nan)
     return Tie(

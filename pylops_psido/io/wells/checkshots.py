@@ -229,6 +229,9 @@ def _is_prose(row: list[str], cells: list[str], before_table: bool) -> bool:
 
 def _labels(above: list[str], separator: str, columns: tuple[int, ...], width: int) -> list[str]:
     """From the lines just above the table that have a cell for each column: names and units."""
+    words = [_words(line) for line in above]
+    if words[-1:] == ["end header"] and len(words) > width:  # Petrel gives each name a line
+        return [words[i - width - 1] for i in columns]
     labels = [""] * len(columns)
     for line in [line for line in above if re.search(r"\w", line)][:-3:-1]:
         # Between spaces, a unit in brackets belongs to the name before it.

@@ -18,6 +18,7 @@ from .text import NULLS, SEPARATORS, is_number, number_reader, read_lines, split
 from .units import LENGTHS, Quantity, standard
 
 Lines = list[tuple[int, str]]
+Rows = list[tuple[int, list[str]]]
 
 # The titles of the sections that matter, in LAS 1.2, 2 and 3.
 _SECTIONS = {
@@ -37,7 +38,8 @@ class Las:
         sections = _sections(path)
         header = _header(path, sections)
         self._names = [curve.mnemonic for curve in header.curves]
-        self._units = [curve.unit for curve in header.curves]
+        # After a stray space, lasio takes a unit for the curve's API code.
+        self._units = [c.unit or re.sub(r"^[\d\s]*$", "", str(c.value)) for c in header.curves]
         for name, unit in units.items():
             self._units[self._column("units", name)] = unit
         self._null = _header_number(header, "NULL")
@@ -188,17 +190,29 @@ def _header_number(header: lasio.LASFile, mnemonic: str) -> float:
     return float(value) if isinstance(value, float | np.number) else np.nan
 
 
-def _rows(path: Path, lines: Lines, width: int, wrapped: bool) -> list[tuple[int, list[str]]]:
+def _rows(path: Path, lines: Lines, width: int, wrapped: bool) -> Rows:
     """The cells at each depth, with the number of their first line."""
     while lines and not re.search(r"(?<![\w/])\d", lines[0][1]):  # names or units over the columns
         lines = lines[1:]
 
-    def merit(separator: str) -> tuple[int, int]:
-        rows = [split(line, separator) for _, line in lines[:50]]
-        full = sum(len(row) >= width and not any(row[width:]) for row in rows)
-        return 0 if wrapped else full, sum(is_number(cell) for row in rows for cell in row[:width])
+    def merit(separator: str) -> tuple[int, float]:
+        """How many rows it completes, and the share of numbers among their cells."""
+        rows = [cells for _, cells in _assembled(lines[:100], separator, width, wrapped)]
+        numbers = [is_number(cell) for cells in rows for cell in cells if cell]
+        return sum(_complete(cells, width) for cells in rows), sum(numbers) / (len(numbers) or 1)
 
-    separator, rows = max(SEPARATORS, key=merit), list[tuple[int, list[str]]]()
+    rows = _assembled(lines, max(SEPARATORS, key=merit), width, wrapped)
+    for number, cells in rows:
+        if not _complete(cells, width):
+            raise ValueError(
+                f"the row in line {number} of {path} has {len(cells)} values for {width} curves; "
+                "a value is missing or split, the file is cut off, or its WRAP is wrong"
+            )
+    return rows
+
+
+def _assembled(lines: Lines, separator: str, width: int, wrapped: bool) -> Rows:
+    rows: Rows = []
     for number, line in lines:
         cells = split(line, separator)
         if separator == " " and len(cells) != width:
@@ -208,10 +222,8 @@ def _rows(path: Path, lines: Lines, width: int, wrapped: bool) -> list[tuple[int
             rows[-1][1].extend(cells)
         else:
             rows.append((number, cells))
-    for number, cells in rows:
-        if len(cells) < width or any(cells[width:]):
-            raise ValueError(
-                f"the row in line {number} of {path} has {len(cells)} values for {width} curves; "
-                "a value is missing or split, the file is cut off, or its WRAP is wrong"
-            )
     return rows
+
+
+def _complete(cells: list[str], width: int) -> bool:
+    return len(cells) >= width and not any(cells[width:])

@@ -60,6 +60,7 @@ SONICS = {
     "VP.M/S": VELOCITY,
     "VP.km/s": VELOCITY / 1000,
     "VEL.FT/SEC": VELOCITY / FOOT,
+    "DT  . us/m": 1e6 / VELOCITY,
     "DTC.": 1e6 / VELOCITY,
 }
 DENSITIES = {"RHOB.G/CC": 1e-3, "RHOZ.g/cm³": 1e-3, "DEN.K/M3": 1, "ZDEN.kg/m^3": 1, "RHOB.": 1e-3}
@@ -147,6 +148,8 @@ def test_las_3_with_text_and_other_tables(read):
     [
         table(np.c_[LEVELS - 25, TIMES / 2, LEVELS], "TVDSS;One-way time;Measured depth", ";"),
         table(np.c_[range(5), LEVELS, -1e3 * TIMES, LEVELS], "No MD TWT Vint(m/s)"),
+        "VERSION 1\nBEGIN HEADER\nX\nZ\nTWT picked\nMD\nWell\nEND HEADER\n"
+        + "".join(f'606554 {30 - z} {-1e3 * t} {z} "A 1"\n' for z, t in SHOTS),
         table(header="Measured depth  Two-way time", separator="  ") + "End of table\n",
         table(np.r_[SHOTS, SHOTS[1:2], [[1100, -999.25]]]) + "1150 NA\n",
         "MD,TWT\n" + "".join(f'"{z:,.1f}","{1e3 * t:,.4f}"\n,\n' for z, t in SHOTS),
