@@ -26,8 +26,10 @@ BAND, CUTOFF = (8, 60), 4.0
 NOISES = (0.05, "white"), (0.3, "white"), (0.7, "band"), (0.5, "red")
 
 
-def in_band(values: NDArray) -> NDArray:
-    return sosfiltfilt(butter(4, BAND, "band", fs=1 / DT, output="sos"), values, axis=0)
+def in_band(values: NDArray, log: NDArray, samples: NDArray) -> NDArray:
+    """Filtered along all of the log, since a cut would ring; and then at these samples."""
+    sos, logged = butter(4, BAND, "band", fs=1 / DT, output="sos"), np.isfinite(log)
+    return sosfiltfilt(sos, values[logged], axis=0)[samples[logged]]
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Judge:
     def __call__(self, logarithm: NDArray) -> tuple[float, float]:
         """The correlation within the band of what was added to the background, and the error."""
         added, truth = (
-            in_band(each[self.samples]) for each in (logarithm - self.trend, self.truth)
+            in_band(each, self.truth, self.samples) for each in (logarithm - self.trend, self.truth)
         )
         return np.corrcoef(added, truth)[0, 1], self.error(logarithm)
 
@@ -126,12 +128,12 @@ def ceiling(stack: NDArray, well: psi.Well, half: str, taps: int = 5) -> tuple[f
     """
     log, times = np.log(well.resample(DT, stack.shape[1])), DT * np.arange(stack.shape[1])
     judged = np.isfinite(log) & (times >= HALVES[half][0]) & (times <= HALVES[half][1])
-    matrix = in_band(convolution_matrix(np.cumsum(stack[AT_WELL]), taps, "same")[judged])
+    matrix = in_band(convolution_matrix(np.cumsum(stack[AT_WELL]), taps, "same"), log, judged)
 
     def best(target: NDArray) -> float:
         return np.corrcoef(matrix @ np.linalg.lstsq(matrix, target)[0], target)[0, 1]
 
-    truth = in_band(log[judged])
+    truth = in_band(log, log, judged)
     return best(truth), np.mean([best(np.roll(truth[::-1], k)) for k in range(truth.size)])
 
 

@@ -55,10 +55,11 @@ ax.axhspan(1.0, 1.5, color="0.92", label="Tied")
 ax.set(xlabel="Impedance (10⁶ kg/m²s)", ylabel="Time (s)", ylim=(1.5, 0.5), title="At the well")
 ax.legend()
 
-band = butter(4, (8, 60), "band", fs=1 / dt, output="sos")
-for name, part in {"Tied": tie.fitted, "Held out": (tie.impedance > 0) & (tie.times < 1)}.items():
-    log, trend, found = (np.log(x[part]) for x in (*curves.values(), result.x[trace]))
-    correlation = np.corrcoef(sosfiltfilt(band, [found - trend, log]))[0, 1]
-    before, after = (np.sqrt(np.mean((x - log) ** 2)) for x in (trend, found))
+logged = np.isfinite(tie.impedance)
+log, trend, found = (np.log(x[logged]) for x in (*curves.values(), result.x[trace]))
+in_band = sosfiltfilt(butter(4, (8, 60), "band", fs=1 / dt, output="sos"), [found - trend, log])
+for name, part in {"Tied": tie.times[logged] >= 1, "Held out": tie.times[logged] < 1}.items():
+    correlation = np.corrcoef(in_band[:, part])[0, 1]
+    before, after = (np.sqrt(np.mean((x - log)[part] ** 2)) for x in (trend, found))
     print(f"{name}: correlation {correlation:.2f}; error in ln Z {after:.4f}, from {before:.4f}")
 plt.show()

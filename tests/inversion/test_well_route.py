@@ -277,6 +277,19 @@ def test_a_tie_does_better_than_its_wavelet_alone(earth):
     assert tied < min(alone, 0.4 * line.error(background, 1))
 
 
+def test_red_noise_does_not_pass_for_thick_layers_even_below_a_mute():
+    line = layered(0.002 * np.arange(2), "thick", noise=0.5, colour="red")
+    line.data[1, :70] = 0
+    found = psi.well_tie(line.data, line.log(0), 0, dt=DT)
+    background = psi.background_impedance(line.data, {0: found}, dt=DT)[1]
+    white = replace(found, _noise=np.eye(found._noise.size)[0])
+    coloured, plain = (
+        line.error(psi.impedance_inversion(line.data[1], each, background=background).x, 1)
+        for each in (found, white)
+    )
+    assert coloured < 0.85 * min(plain, line.error(background, 1))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("fitted", benchmark.HALVES)
 def test_f3_on_the_half_that_was_held_out(public_data, fitted):

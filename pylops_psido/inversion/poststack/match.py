@@ -18,7 +18,7 @@ _LAGS, _LOG_LAGS = 3.0, 1.0
 _HIGHEST = 3.5
 # No frequency is trusted to have less noise power than this share of the mean, and no trace less
 # noise than this share of its amplitude.
-_FLOOR, _LEAST_NOISE = 0.05, 0.005
+FLOOR, _LEAST_NOISE = 0.05, 0.005
 
 
 class Match:
@@ -56,7 +56,7 @@ class Match:
 
         def stationary(noise: NDArray) -> NDArray:
             """The constant leaves the trace's mean free, which a short window does not tell."""
-            return noise[distances] + _FLOOR * noise[0] * np.eye(rows.size) + self._variance
+            return noise[distances] + FLOOR * noise[0] * np.eye(rows.size) + self._variance
 
         # At first all of the trace may be noise. Then the noise is what that wavelet leaves.
         noise = _autocovariance(self._trace, used, self._lags)

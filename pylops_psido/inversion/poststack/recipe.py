@@ -28,7 +28,7 @@ from .noise import measure_levels
 from .reflection import reflectivity
 from .spectrum import check_wavelet
 from .tie import Tie
-from .tied import check_tie, log_statistics
+from .tied import check_tie, log_statistics, whitened
 from .traces import Traces, margins
 
 # For each prior: its potential, μ over σ², and δ, both with reflectivity in units of the error
@@ -87,8 +87,8 @@ def impedance_inversion(
         or more (mutes and dead traces) and the nodes that a grid filled in have no weight.
     wavelet : array_like or Tie
         Sampled like the data, and scaled so that it turns reflection coefficients into them. The
-        result of `well_tie` also sets the default of `sigma` and, beside a `background` that
-        varies with time, those of `delta` and `spread`, from the log.
+        result of `well_tie` also gives the noise's colour and the default of `sigma`. Beside a
+        `background` that varies with time, its log gives those of `delta` and `spread`.
     wavcenter : int, optional
         The wavelet's sample at time zero; by default ``len(wavelet) // 2``.
     prior : {"cauchy", "modified_cauchy", "l1"}, optional
@@ -156,6 +156,8 @@ def impedance_inversion(
     check_same_grid(d=d, background=background, constraints=constraints)
     trend, well, known = checked_impedances(background, constraints, stack.data.shape)
     suits = check_tie(stack, tie) if tie else check_wavelet(stack)
+    if tie:
+        stack = whitened(stack, tie)
 
     strength = norm(stack.wavelet)
     largest = peak(stack.data) * peak(stack.wavelet) / strength**2
@@ -165,6 +167,8 @@ def impedance_inversion(
         sigma = sigma or measure_levels(stack, cautious=False).noise
     elif tie and sigma and np.ptp(trend, axis=-1).any():
         thin, held = log_statistics(tie)
+        # Noise must not widen the prior beyond what the log shows.
+        floor = 0 if prior == "cauchy" else floor
     else:
         sigma, thin, held, stiffer = _beside_background(stack, trend, sigma)
         price *= stiffer

@@ -64,6 +64,8 @@ class Tie:
     trace: NDArray
     synthetic: NDArray
     fitted: NDArray
+    # The autocovariance of the noise, up to a factor.
+    _noise: NDArray
 
     def __repr__(self) -> str:
         return (
@@ -182,6 +184,7 @@ def well_tie(
         trace=recorded,
         synthetic=synthetic,
         fitted=np.pad(fitted, reach)[reach - shift :][: whole.size],
+        _noise=noise,
     )
 
 

@@ -1,13 +1,17 @@
-"""What a well tie tells the inversion, beside the wavelet and the noise."""
+"""What a well tie tells the inversion, beside the wavelet and the level of the noise."""
 
 import math
 
 import numpy as np
+from scipy.fft import rfft
+from scipy.linalg import solve_toeplitz
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 
-from ..._core.checks import warn
+from ..._core.checks import warn, working_dtype
 from ..._core.linalg import norm
 from .inputs import Stack
+from .match import FLOOR
 from .reflection import filled_log
 from .spectrum import mean_period
 from .tie import Tie
@@ -15,7 +19,7 @@ from .tie import Tie
 # A stack differs from the trace at its well by less than these factors, in period and in size.
 _PERIODS, _SIZES = 1.6, 10.0
 # Samples within this share of a period stray from the background together.
-_TOGETHER = 0.4
+_TOGETHER = 0.8
 
 
 def check_tie(stack: Stack, tie: Tie) -> bool:
@@ -34,6 +38,19 @@ def check_tie(stack: Stack, tie: Tie) -> bool:
     else:
         return True
     return False
+
+
+def whitened(stack: Stack, tie: Tie) -> Stack:
+    """The data and the wavelet after a prediction-error filter, which leaves white noise of σ."""
+    noise = tie._noise[: round(mean_period(tie.trace, tie.fitted)) + 1].copy()
+    noise[0] *= 1 + FLOOR
+    taps, size = solve_toeplitz(noise, np.eye(noise.size)[0]), 8 * (stack.wavelet.size + noise.size)
+    band = np.abs(rfft(stack.wavelet / norm(stack.wavelet), size)) ** 2
+    taps *= math.sqrt(np.average(np.abs(rfft(taps, size)) ** -2, weights=band))
+    # A sample stays live only if all are from which the filter predicts it.
+    live = lfilter(np.ones(taps.size), 1, stack.live) > taps.size - 0.5
+    data = (live * lfilter(taps, 1, stack.data)).astype(working_dtype(stack.data))
+    return Stack(data, live, np.convolve(taps, stack.wavelet), stack.centre)
 
 
 def log_statistics(tie: Tie) -> tuple[float, float]:
