@@ -294,6 +294,7 @@ def test_red_noise_does_not_pass_for_thick_layers_even_below_a_mute():
 @pytest.mark.parametrize("fitted", benchmark.HALVES)
 def test_f3_on_the_half_that_was_held_out(public_data, fitted):
     _, scores = benchmark.held_out(*benchmark.f3(), fitted, blind=False, max_shift=0)
+    assert scores["ours"][0] > scores["PyLops, tuned"][0]
     assert scores["ours"][1] < min(scores["background"][1], scores["PyLops, tuned"][1])
 
 
