@@ -23,7 +23,7 @@ background = psi.background_impedance(stack, {trace: tie}, dt=dt, cutoff=4)
 result = psi.impedance_inversion(stack, tie, background=background)
 
 # %%
-# The tie is weak: only the lowest frequencies of the trace follow the log. A rise in impedance
+# The tie is weak: the synthetic explains little of the trace above 20 Hz. A rise in impedance
 # gives a trough.
 
 plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16

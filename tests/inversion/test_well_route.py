@@ -142,6 +142,11 @@ def test_data_that_are_not_those_of_the_tie_draw_a_warning(tie):
             psi.impedance_inversion(d, tie, niter=1)
 
 
+def test_a_tie_at_other_times_gives_no_background(tie):
+    with pytest.raises(ValueError, match=r"was tied from 0 to 1\.596 s"):
+        psi.background_impedance(LINE.data, {0: tie}, dt=DT, t0=0.2)
+
+
 def ideal(line, **options):
     """The background if every trace had a well."""
     rows = line.truth.reshape(-1, line.truth.shape[-1])

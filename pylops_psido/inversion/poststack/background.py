@@ -113,7 +113,15 @@ def _checked_logs(
         raise TypeError("`wells` must be a dict of logs by trace, such as `{36: tie}`")
     logs = {}
     for place, well in wells.items():
-        log = stack.log(f"wells[{place}]", well.impedance if isinstance(well, Tie) else well)
+        if isinstance(well, Tie):
+            if not np.allclose(well.times[[0, -1]], stack.times[[0, -1]], atol=stack.dt / 2):
+                raise ValueError(
+                    f"`wells[{place}]` was tied from {well.times[0]:g} to {well.times[-1]:g} s, "
+                    f"but `d` is from {stack.times[0]:g} to {stack.times[-1]:g} s; give both calls "
+                    "the same samples, `dt` and `t0`"
+                )
+            well = well.impedance
+        log = stack.log(f"wells[{place}]", well)
         logs[stack.index("wells", place)] = np.log(log, dtype=float)
     if (factor := np.exp(np.ptp([np.nanmedian(log) for log in logs.values()]))) > _IMPOSSIBLE:
         raise ValueError(f"`wells` differ by a factor of {factor:.3g}; give all in the same units")

@@ -137,9 +137,8 @@ def well_tie(
     series = reflectivity(log)
     if np.abs(series[fitted]).max() < 1e-6:
         raise ValueError("`well` is constant where it meets the data, so it has no reflections")
-    half = (
-        _samples("length", optional_positive("length", length), dt, _LENGTH * period, fitted) // 2
-    )
+    length = optional_positive("length", length)
+    half = _samples("length", length, dt, _LENGTH * period, fitted) // 2
     limit = None if max_shift is None else non_negative("max_shift", max_shift)
     reach = _samples("max_shift", limit, dt, _SHIFT * period, fitted)
     if half < period / 2:
