@@ -13,11 +13,13 @@ from ..psido.packets import Packets, Tiling
 from ..psido.spectrum import Spectrum
 from .diagonal import typical_illumination
 
-_TILING = Tiling((*np.linspace(0, 1, 10) ** 1.5, 1.2), {1: (0, 90), 2: (14, 30), 3: (6, 50)}, 1, stacked=2500)
+_TILING = Tiling(
+    (*np.linspace(0, 1, 10) ** 1.5, 1.2), {1: (0, 90), 2: (14, 30), 3: (6, 50)}, 1, stacked=2500
+)
 # Standard deviations in wavelengths of the windows that average an energy: sideways, and in depth.
 _SIDEWAYS, _DOWN = 1.0, 0.4
 # The symbol is corrected so many times, each from so many images that it would give itself.
-_CORRECTIONS, _SIMULATED = 4, 12
+_CORRECTIONS, _SIMULATED = 4, 16
 # Cells with more than so many times the typical illumination get this multiple of the excess.
 _BRIGHT, _TRANSMITTED = 3.0, 10.0
 # Shares of the typical illumination, and of the strongest packet's energy, that count as none.

@@ -1,7 +1,7 @@
 """Recipes that choose their own parameters."""
 
 from .continuation import Blocky
-from .edge_preserving import edge_preserving_inversion
+from .edges import edge_preserving_inversion
 from .generalized import Estimate, generalized_inversion
 from .imaging import ShotImage, image_shots
 from .joint.hessian import JointHessian

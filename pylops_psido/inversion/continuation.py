@@ -9,6 +9,8 @@ from ..solvers import IRLS, Reweighted
 
 #: The ratio of each δ to the one before.
 STEP = 0.6
+#: The penalties for some passes, and whether these are the last.
+Stage = tuple[list[Penalty], bool]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,7 +22,7 @@ class Blocky(Reweighted):
     Attributes
     ----------
     mu, delta : float
-        The final μ and δ.
+        The final μ and δ. If modelling error has set μ, it is that of a typically lit cell.
     sigma : float or None
         The noise level, given or estimated; None if it was not needed.
     """
@@ -37,7 +39,7 @@ class Blocky(Reweighted):
 
 def follow(
     solver: IRLS,
-    stages: Iterable[tuple[list[Penalty], bool]],
+    stages: Iterable[Stage],
     callback: Callable[[Reweighted], object] | None,
     show: bool,
     passes: int,

@@ -15,7 +15,6 @@ from .spectrum import Spectrum
 
 # The bands end where this share of the energy is left.
 _TAIL = 1e-4
-_LEAST = 0.5
 
 
 class Tiling(NamedTuple):
@@ -46,7 +45,9 @@ class _Tiles(NamedTuple):
     @classmethod
     def of(cls, cut: Sequence[tuple[tuple[slice, ...], NDArray]]) -> "_Tiles":
         windows = np.zeros((len(cut), *_common_shape(cut)), np.float32)
-        corners = [(..., i, *map(slice, window.shape)) for i, (_, window) in enumerate(cut)]
+        corners: list[Any] = [
+            (..., i, *map(slice, window.shape)) for i, (_, window) in enumerate(cut)
+        ]
         for corner, (_, window) in zip(corners, cut, strict=True):
             windows[corner] = window
         return cls([(..., *box) for box, _ in cut], corners, windows)
@@ -100,7 +101,7 @@ class Packets:
     def averaged(self, values: NDArray, widths: NDArray) -> NDArray:
         """One piece's real `values`, under a Gaussian whose `widths` are in cells of the fields."""
         spread = widths * values.shape[-len(self._axes) :] / self._padded
-        return gaussian_filter(values, np.maximum(spread, _LEAST), mode="wrap", axes=self._axes)
+        return gaussian_filter(values, np.maximum(spread, 0.5), mode="wrap", axes=self._axes)
 
     def scaled(
         self, fields: NDArray, guides: NDArray, gain: Callable[[NDArray], NDArray]

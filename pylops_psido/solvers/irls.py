@@ -60,13 +60,20 @@ def irls(
         all the penalties' weights together until the misfit is the noise's. Samples of `d` that
         are exactly zero count as muted.
     niter, inner : int
-        The most passes, 50, and the applications in each, 10.
+        The most passes, 50, and the most applications in each, 10.
     tol : float
         Stop once a pass changes the cost by at most this share, 1e-4, and no more than the one
         before did. The cost of samples that `F` cannot reach, such as muted ones, is left out.
     M : callable
         Gets a pass's least-squares weights, one array for each penalty, and returns an operator
         near the inverse of that pass's Hessian. With `P` too, the two take turns.
+    surrogate : bool
+        Find each search direction by reweighting on a fitted :ref:`surrogate <surrogate>` for the
+        normal operator. That takes several times fewer applications, and three for probes. By
+        default it is used on a 2D or 3D grid, unless `P` or `M` is given or `F` is known to be as
+        cheap as a convolution.
+    seed : int
+        Seed of the noise that probes `F` for it.
     kept : int
         Search directions to keep, 120, within a quarter of the free memory.
     show : bool

@@ -22,8 +22,8 @@ _OVERDETERMINED = 10
 _STRETCH, _LEVEL = 10, 0.995
 # A smaller share of the noise is too few samples to measure it by.
 _LEAST_KEPT = 0.25
-# No data are taken to be cleaner than this share of their size.
-_RESOLVED = 1e-4
+#: No data are taken to be cleaner than this share of their size.
+RESOLVED = 1e-4
 # Above this share, an estimate is more likely to have failed than to be right.
 _SUSPECT = 0.6
 # The parts of the data pool about so many samples, at most, to take their median.
@@ -80,7 +80,7 @@ def estimate_noise(
             f"the noise is estimated at {level / size:.0%} of the non-zero data. If that is wrong, "
             "as when `F` can explain anything, give `sigma`"
         )
-    return max(level, _RESOLVED * size)
+    return max(level, RESOLVED * size)
 
 
 def white_level(rows: NDArray, space: DataSpace) -> float:
@@ -104,7 +104,7 @@ def _unexplained(
     space: DataSpace,
 ) -> float:
     solver, live = PCGLS(F), space.sum(int(np.count_nonzero(data)))
-    x = solver.setup(data, P, rtol=_RESOLVED)
+    x = solver.setup(data, P, rtol=RESOLVED)
     for last in [*range(_STRETCH, niter, _STRETCH), niter]:
         before = solver.cost[-1]
         x = solver.run(x, last)

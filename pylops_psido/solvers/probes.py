@@ -45,7 +45,7 @@ def migrated_noise(misfit: Misfit, layout: Layout, seed: int) -> NDArray:
     """The ``(nprobes, n, *grid)`` images that a `Surrogate` is fitted to."""
     count = _PROBES + _MORE_PROBES * (layout.components - 1)
     images = np.array(
-        [misfit.adjoint(white_noise(misfit.F, (seed, i), misfit.space)) for i in range(count)]
+        [misfit.adjoint(white_noise(misfit.F, (seed, i + 1), misfit.space)) for i in range(count)]
     )
     if not images.any():
         raise ValueError("`F` is zero; check the mute and that the record is long enough")

@@ -11,19 +11,18 @@ from scipy.ndimage import gaussian_filter
 
 from .._core.linalg import dot
 from ..hessian.surrogate import Surrogate
-from ..regularization import flat
 from .misfit import Misfit
 from .reweighting import Problem, State
-from .sparse_inverse import as_sparse, sparse_inverse
+from .sparse_inverse import as_sparse, differences_of, gram, sparse_inverse
 from .subspace import Subspace
 
 Product = Callable[[NDArray], NDArray]
 
 # A step takes at most so many reweightings, of so many conjugate gradients each. They end once one
 # adds less than this share to what the step gains.
-_PASSES, _ITERATIONS, _SETTLED = 6, 8, 0.1
+_PASSES, _ITERATIONS, _SETTLED = 6, 8, 0.05
 # For preconditioning, N is taken as these shares of its diagonal: on differences, and on values.
-_ON_DIFFERENCES, _ON_VALUES = 0.03, 1e-3
+_ON_DIFFERENCES, _ON_VALUES = 0.005, 0.005
 # Directions count if their curvature is so many times the rounding error of the largest.
 _RESOLVED = 100
 # The shares of a step that are tried, and the most that one moves the trade-off.
@@ -40,10 +39,9 @@ class QuasiNewton:
         self.surrogate, light = surrogate, surrogate.illumination
         self._matrices = [as_sparse(operator, light.shape) for operator in operators]
         self._own_images: dict[int, NDArray] = {}
-        differences = as_sparse(flat(light.shape, components=len(light)), light.shape)
-        assert differences is not None
+        differences = differences_of(light.shape)
         links = _ON_DIFFERENCES / 2 * (abs(differences) @ light.ravel())
-        self._sparse_normal = _gram(differences, links) + _diagonal(_ON_VALUES * light)
+        self._sparse_normal = gram(differences, links) + _diagonal(_ON_VALUES * light)
 
     @staticmethod
     def bytes_per_direction(size: int) -> int:
@@ -75,14 +73,6 @@ class QuasiNewton:
         measure = iterations > 1 or _is_stale(problem.misfit, state, now)
         return problem.concluded(state, now, total, measure)
 
-    def rough(self, gradient: NDArray) -> NDArray:
-        """The step of a well-damped least-squares migration, from the surrogate alone."""
-        damping = _ROUGH_DAMPING * (self.surrogate.illumination + self.surrogate.typical / 10)
-        diagonal = damping.ravel()
-        return _conjugate_gradients(
-            self.surrogate.matvec, lambda x: diagonal * x, lambda x: x / diagonal, gradient
-        )[0]
-
     def _advanced(
         self, problem: Problem, state: State, subspace: Subspace, sigma: float | None
     ) -> tuple[State, float]:
@@ -104,7 +94,7 @@ class QuasiNewton:
 
     def _first_factor(self, problem: Problem, state: State) -> float:
         """That at which the penalties take back a share of what a rough step gains."""
-        step = self.rough(state.gradient)
+        step = rough_step(self.surrogate, state.gradient)
         price = problem.penalty(problem.values(state.x + step))
         return _FIRST_SHARE * dot(step, state.gradient) / (price or 1) or 1.0
 
@@ -150,7 +140,7 @@ class QuasiNewton:
         local, rough, others = sparse.csr_array((light.size,) * 2), np.zeros(light.shape), []
         for operator, matrix, weight in zip(operators, self._matrices, weights, strict=True):
             if matrix is not None:
-                local += _gram(matrix, weight)
+                local += gram(matrix, weight)
             elif weight.any():
                 others.append((operator, weight))
                 noise = np.random.default_rng(0).standard_normal(weight.size)
@@ -162,6 +152,14 @@ class QuasiNewton:
 
         whole = local + _diagonal(rough) + self._sparse_normal
         return stiffness, sparse_inverse(whole, light.shape[1:])
+
+
+def rough_step(surrogate: Surrogate, gradient: NDArray) -> NDArray:
+    """That of a well-damped least-squares migration, from the `surrogate` alone."""
+    damping = _ROUGH_DAMPING * (surrogate.illumination + surrogate.typical / 10).ravel()
+    return _conjugate_gradients(surrogate.matvec, damping.__mul__, damping.__rtruediv__, gradient)[
+        0
+    ]
 
 
 def _is_stale(misfit: Misfit, before: State, now: State) -> bool:
@@ -194,10 +192,6 @@ def _whitening(curvature: NDArray, rounding: float) -> NDArray:
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     kept = values > rounding * abs(values).max()
     return (vectors[:, kept] / np.sqrt(values[kept])).T
-
-
-def _gram(matrix: sparse.csr_array, weights: NDArray) -> sparse.csr_array:
-    return sparse.csr_array(matrix.T @ (_diagonal(weights) @ matrix))
 
 
 def _diagonal(values: NDArray) -> sparse.dia_array:

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._core.linalg import norm
+from ..regularization import flat
 
 # Up to so many cells, by number of axes, a sparse factorization is faster than multigrid.
 _MOST_FACTORED = {1: math.inf, 2: 200_000, 3: 3_000}
@@ -51,6 +52,18 @@ def _probed(operator: LinearOperator, shape: tuple[int, ...], span: int) -> spar
         entries.append((values[rows], rows, columns))
     values, rows, columns = map(np.hstack, zip(*entries, strict=True))
     return sparse.csr_array((values.astype(float), (rows, columns)), shape=operator.shape)
+
+
+def differences_of(shape: tuple[int, ...]) -> sparse.csr_array:
+    """The matrix of `flat`, for models of the shape ``(n, *grid)``."""
+    matrix = _probed(flat(shape, axes=range(1, len(shape))), shape, 2)
+    assert matrix is not None
+    return matrix
+
+
+def gram(matrix: sparse.csr_array, weights: NDArray) -> sparse.csr_array:
+    """``matrix.T @ diag(weights) @ matrix``."""
+    return sparse.csr_array(matrix.T @ (sparse.diags_array(weights.ravel()) @ matrix))
 
 
 def sparse_inverse(matrix: sparse.sparray, grid: tuple[int, ...]) -> Callable[[NDArray], NDArray]:

@@ -1,0 +1,64 @@
+"""What a model leaves of the data: white noise, and modelling error."""
+
+import math
+
+from ..._core.rows import data_shape
+from ...solvers import IRLS
+from ...solvers.noise import RESOLVED, white_level
+
+# From this pass on, the residual is small enough to show the white noise in it.
+_SHOWING = 6
+# The residual is flat once two passes leave this share of what lies above the noise.
+_FLAT = 0.92
+# That is modelling error if it is this share of the data, and this share of the noise's energy.
+_LEAST_ERROR, _ABOVE_NOISE = 0.02, 0.3
+
+
+class Leftover:
+    """Follows the residual of a `solver` whose penalties weaken from pass to pass."""
+
+    def __init__(self, solver: IRLS, sigma: float | None) -> None:
+        self._solver, self._misfit, self._given = solver, solver._misfit, sigma
+        self._white, self._errors = sigma, list[float]()
+        #: Whether the residual has flattened above the noise.
+        self.has_error = False
+
+    @property
+    def sigma(self) -> float:
+        """The level of the noise. Until the residual proves to hold more, it is all noise."""
+        if self._white and (self._given or self.has_error):
+            return self._white
+        least = RESOLVED * self._misfit.norm
+        return max(math.sqrt(self._energy), least) / math.sqrt(self._samples) or 1.0
+
+    @property
+    def error(self) -> float:
+        """The share of the data that is neither explained nor white noise."""
+        data = self._misfit.norm**2 - self._solver._state.squares.ignored
+        return math.sqrt(max(self._energy - self._noise, 0) / data) if data > 0 else 0.0
+
+    def watch(self) -> None:
+        """Call it after each pass."""
+        if self._solver.iiter < _SHOWING:
+            return
+        if self._white is None:
+            misfit = self._misfit
+            residual, unreached = misfit.residual(self._solver._state.x)
+            live = (residual * (misfit.data != 0) * ~unreached).reshape(data_shape(misfit.F))
+            level = min(white_level(live, misfit.space), self.sigma)
+            self._white = max(level, RESOLVED * self.sigma)
+        self._errors.append(self.error)
+        flat = len(self._errors) > 2 and self.error > max(_FLAT * self._errors[-3], _LEAST_ERROR)
+        self.has_error = flat and self._energy > (1 + _ABOVE_NOISE) * self._noise
+
+    @property
+    def _energy(self) -> float:
+        return self._solver._state.squares.reached
+
+    @property
+    def _samples(self) -> float:
+        return max(self._misfit.count - self._solver._state.squares.samples, 1)
+
+    @property
+    def _noise(self) -> float:
+        return (self._white or 0.0) ** 2 * self._samples
