@@ -13,7 +13,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..._core.checks import finite_array, warn
 from .las import Las
-from .text import BLANKS, NULLS, SEPARATORS, is_number, number_reader, read_lines, split
+from .text import (
+    BLANKS,
+    NULLS,
+    SEPARATORS,
+    is_number,
+    number_reader,
+    read_lines,
+    split,
+    without_thousands,
+)
 from .units import LENGTHS, SONIC, TIMES, standard
 
 # Check shots and sonic agree within the first factor, which tells apart all mix-ups of feet and
@@ -193,20 +202,22 @@ def _table(path: Path, notes: list[str]) -> tuple[NDArray, list[str], str]:
             "any units belong in the header"
         )
     rows = {number: split(line, separator) for number, line in body}
-    read, table = number_reader(cell for row in rows.values() for cell in row), {}
+    table = {}
     widths = Counter(len(row) for row in rows.values() if any(map(is_number, row)))
     width = widths.most_common(1)[0][0]
     for number, row in rows.items():
         cells = [row[i] if i < len(row) else "?" for i in columns]
         readable = all(is_number(cell) or cell.lower() in BLANKS for cell in cells)
         if readable and any(map(is_number, cells)) and not any(map(is_number, row[width:])):
-            table[number] = [read(cell) for cell in cells]
+            table[number] = cells
         elif not _is_prose(row, cells, before_table=not table):
             raise ValueError(
                 f"line {number} of {path}, {separator.join(row)!r}, does not have numbers in the "
                 "same columns as the other rows; mend it, or start it with #"
             )
-    values = np.array(list(table.values()))
+    texts = [without_thousands(list(column)) for column in zip(*table.values(), strict=True)]
+    read = number_reader(cell for column in texts for cell in column)
+    values = np.transpose([[read(cell) for cell in column] for column in texts])
     values[np.isin(-values, (999.0, *NULLS))] = np.nan
     if missing := np.isnan(values).any(axis=1).sum():
         notes.append(f"{missing} rows of the check shots lack a value.")

@@ -61,6 +61,18 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
+def without_thousands(column: list[str]) -> list[str]:
+    """Beside a bare 900 in the same column, "1,025" and "1.025" are whole numbers."""
+    whole = [abs(int(cell)) for cell in column if re.fullmatch(r"[-+]?\d+", cell)]
+    if not 100 <= max(whole, default=0) < 999:  # which may be a null value
+        return column
+    marked = [cell for cell in column if "," in cell or "." in cell]
+    for mark, pattern in _IN_THOUSANDS.items():
+        if all(pattern.fullmatch(cell) and cell[-4] == mark for cell in marked):
+            return [cell.replace(mark, "") for cell in column]
+    return column
+
+
 def number_reader(cells: Iterable[str]) -> Callable[[str], float]:
     """The function that reads these cells, whose other numbers tell what "1,025" means.
 

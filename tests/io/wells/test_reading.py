@@ -261,3 +261,10 @@ def test_doubts_draw_a_warning(read):
         read(shots=SHOTS * [1, 0.7])
     with pytest.warns(UserWarning, match="no check shot lies within the log"):
         read(shots=[[900, two_way(900)], [1300, two_way(1300)]])
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_whole_numbers_with_a_mark_between_thousands(read, mark):
+    shots = np.c_[LEVELS, 1e3 * TIMES].round()
+    text = "MD;TWT\n" + "".join(f"{z:,.0f};{t:,.0f}\n" for z, t in shots).replace(",", mark)
+    assert np.allclose(read(shots=text).time, read(shots=shots * [1, 1e-3]).time)
