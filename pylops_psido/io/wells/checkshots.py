@@ -31,7 +31,11 @@ _AGREE, _DEVIATED = 1.27, 1.8
 # The names of columns, with the best first.
 _DEPTH_NAMES = (r"\b(md|mdkb|measured|ahd)\b", r"\bdept", r"\b(tvd\w*|z)\b")
 _TIME_NAMES = (r"\b(twt+|two ?way|2 ?way)\b", r"\b(owt+|one ?way|1 ?way)\b", r"\b(time|t)\b")
-_VERTICAL = r"\b(tvd\w*|z|vertical|subsea|ss|msl|srd)\b"
+# Words for a depth that is not measured along the hole: anywhere, and over its own column.
+_VERTICAL = r"tvd|sub ?sea|vertical depth"
+_VERTICAL_LABEL = _VERTICAL + r"|vertical|elev|sea ?level|\b(z|(m|ft|depth)?(ss|b?m?sl|srd))\b"
+# Words that stand in a line of their own, above "depth" and "time".
+_QUALIFIERS = r"measured|vertical|way"
 _CURE = (
     "head its columns like 'MD (m)' and 'TWT (ms)' or 'OWT (s)', or pass an array of measured "
     "depth in m against two-way time in s"
@@ -45,7 +49,7 @@ class _Reading:
     description: str
     depth: NDArray
     time: NDArray
-    depth_label: str
+    vertical: bool
 
     def mismatch(self, depth: NDArray, sonic_time: NDArray) -> float:
         """The factor between its time and the sonic's across the log; NaN if they hardly meet."""
@@ -82,9 +86,9 @@ def read_checkshots(
     readings = _readings(name, table, labels, title, las.depth_unit)
     chosen = _choose(name, readings, depth, sonic_time)
     las.notes.append(f"The check shots have {chosen.description}.")
-    if re.search(_VERTICAL, chosen.depth_label) and not las.index.startswith("TVD"):
+    if chosen.vertical and not las.index.startswith("TVD"):
         warn(
-            f"{name} has vertical depths ({chosen.depth_label!r}), but the log has {las.index}; "
+            f"{name} has vertical depths or another datum, but the log has {las.index}; "
             "unless the well is vertical and both start at one datum, give measured depths"
         )
 
@@ -156,6 +160,11 @@ def _readings(
             for way, pattern in zip(("two-way", "one-way"), _TIME_NAMES, strict=False)
             if re.search(pattern, labels[j] or title)
         ]
+        # The title speaks for this column only if there is no other depth.
+        vertical = not re.search(_DEPTH_NAMES[0], labels[i] or title) and bool(
+            re.search(_VERTICAL_LABEL, labels[i] or title)
+            or (len(labels) == 2 and re.search(_VERTICAL, title))
+        )
         for length, unit, way in product(
             _units(labels[i], LENGTHS) or dict.fromkeys((log_unit, "m", "ft")),
             _units(labels[j], TIMES) or TIMES,
@@ -163,9 +172,7 @@ def _readings(
         ):
             description = f"depth in {length} {'before' if i < j else 'after'} {way} time in {unit}"
             scale = TIMES[unit] * (2 if way == "one-way" else 1)
-            readings.append(
-                _Reading(description, depth * LENGTHS[length], time * scale, labels[i] or title)
-            )
+            readings.append(_Reading(description, depth * LENGTHS[length], time * scale, vertical))
     if not readings:
         raise ValueError(f"{name} lacks a column of depth or of time, in {labels}; {_CURE}")
     return readings
@@ -244,7 +251,12 @@ def _labels(above: list[str], separator: str, columns: tuple[int, ...], width: i
     if words[-1:] == ["end header"] and len(words) > width:  # Petrel gives each name a line
         return [words[i - width - 1] for i in columns]
     labels = [""] * len(columns)
-    for line in [line for line in above if re.search(r"\w", line)][:-3:-1]:
+    for line in [line for line in above if re.search(r"\w", line)][:-4:-1]:
+        # Above the names, a line is a title, unless it only qualifies them.
+        if _named(labels, _DEPTH_NAMES + _TIME_NAMES, {}) and (
+            re.search("dept|time", _words(line)) or not re.search(_QUALIFIERS, _words(line))
+        ):
+            break
         # Between spaces, a unit in brackets belongs to the name before it.
         joined = re.sub(r" +(?=[(\[])", "", line) if line.lstrip()[0] not in "([" else line
         ways = (
@@ -258,8 +270,6 @@ def _labels(above: list[str], separator: str, columns: tuple[int, ...], width: i
         labels = [
             f"{_words(cells[i])} {old}".strip() for i, old in zip(columns, labels, strict=True)
         ]
-        if _named(labels, _DEPTH_NAMES + _TIME_NAMES, {}):
-            break
     return labels
 
 

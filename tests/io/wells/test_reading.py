@@ -150,6 +150,11 @@ def test_las_3_with_text_and_other_tables(read):
         table(np.c_[range(5), LEVELS, -1e3 * TIMES, LEVELS], "No MD TWT Vint(m/s)"),
         "VERSION 1\nBEGIN HEADER\nX\nZ\nTWT picked\nMD\nWell\nEND HEADER\n"
         + "".join(f'606554 {30 - z} {-1e3 * t} {z} "A 1"\n' for z, t in SHOTS),
+        table(
+            np.c_[LEVELS - 25, SHOTS], "Vertical Measured Two-way\nDepth Depth Time\n(m) (m) (s)"
+        ),
+        table(header="Time Depth\nDepth Time"),
+        table(header="# Datum: MSL. TVDSS is not listed\nMD TWT"),
         table(header="Measured depth  Two-way time", separator="  ") + "End of table\n",
         table(np.r_[SHOTS, SHOTS[1:2], [[1100, -999.25]]]) + "1150 NA\n",
         "MD,TWT\n" + "".join(f'"{z:,.1f}","{1e3 * t:,.4f}"\n,\n' for z, t in SHOTS),
@@ -255,8 +260,6 @@ def test_metres_and_milliseconds_at_2000_m_per_s_need_a_header(read):
 def test_doubts_draw_a_warning(read):
     with pytest.warns(UserWarning, match="STOP is 1500; it may be cut off"):
         read(las(well="STOP.M 1500 : stop"))
-    with pytest.warns(UserWarning, match="vertical depths"):
-        read(shots=table(header="TVDSS TWT"))
     with pytest.warns(UserWarning, match="unless the well is deviated"):
         read(shots=SHOTS * [1, 0.7])
     with pytest.warns(UserWarning, match="no check shot lies within the log"):
@@ -268,3 +271,22 @@ def test_whole_numbers_with_a_mark_between_thousands(read, mark):
     shots = np.c_[LEVELS, 1e3 * TIMES].round()
     text = "MD;TWT\n" + "".join(f"{z:,.0f};{t:,.0f}\n" for z, t in shots).replace(",", mark)
     assert np.allclose(read(shots=text).time, read(shots=shots * [1, 1e-3]).time)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "TVDSS;TWT",
+        "DepthTVDSS;TWTs",
+        "DEPTHSS;TWT",
+        "Depth (mSS);TWT",
+        "Depth (mTVDSS);TWT",
+        "Depth below sea level;TWT",
+        "Elevation;TWT",
+        "# Depths are TVDSS\nDepth;TWT",
+        "Vertical;Two-way\nDepth;Time",
+    ],
+)
+def test_depths_from_another_datum_draw_a_warning(read, header):
+    with pytest.warns(UserWarning, match="vertical depths"):
+        read(shots=table(header=header, separator=";"))
