@@ -22,6 +22,8 @@ _GARDNER = 310.0
 _SPIKE, _TOOL = 1.25, 1.5
 # Rows so many usual steps apart have a gap between them.
 _GAP = 5
+# A metre of a gap this long, in m, takes twice the drift of a metre that was logged.
+_DOUBT = 5.0
 # The anti-alias filter works on a grid so much finer, and reaches over so many samples each way.
 _FINER, _REACH = 16, 16
 
@@ -154,8 +156,8 @@ def read_well(
     depth, values = las.depth[span], values[span]
     slowness = np.interp(depth, las.depth[measured], 1 / velocity[measured])
     sonic_time = 2 * cumulative_trapezoid(slowness, depth, initial=0)
-    if not measured[span].all():
-        longest = np.diff(las.depth[measured]).max()
+    logged = las.depth[measured]
+    if (longest := np.diff(logged).max()) > 1.5 * np.median(np.diff(depth)):
         las.notes.append(f"Time is interpolated across gaps of up to {longest:.3g} m.")
 
     kept = _between(depth, np.isfinite(values), top, bottom)
@@ -163,7 +165,7 @@ def read_well(
         drift = np.full(depth[kept].size, _start_time(start))
     else:
         shots = read_checkshots(checkshots, las, depth, sonic_time)
-        drift = _drift(depth, sonic_time, *shots, knees, kept)
+        drift = _drift(depth, sonic_time, *shots, knees, kept, logged)
     time = sonic_time[kept] + drift
     if (back := np.diff(time) <= 0).any():
         raise ValueError(
@@ -251,8 +253,9 @@ def _drift(
     times: NDArray,
     knees: ArrayLike | None,
     kept: slice,
+    logged: NDArray,
 ) -> NDArray:
-    """Check-shot time less sonic time, at the depths that are kept."""
+    """Check-shot time less sonic time, at the depths that are kept. The sonic was `logged` at some."""
     # A shot just outside the log needs only a short guess at the sonic.
     margin, ends = 0.01 * np.ptp(depth), depth[[0, -1]]
     near = (levels >= ends[0] - margin) & (levels <= ends[1] + margin)
@@ -278,5 +281,9 @@ def _drift(
         drifts, _, rank, _ = np.linalg.lstsq(hats, drifts)
         if rank < nodes.size:
             raise ValueError("`knees` has too few check shots between its depths; give fewer")
-        levels = nodes
-    return np.interp(depth[kept], levels, drifts)
+        return np.interp(depth[kept], nodes, drifts)
+
+    # The sonic is a guess in a gap, and the longer that is, the more of the drift it takes.
+    extra = np.cumsum([0, *np.diff(logged) ** 2 / _DOUBT])
+    wanted, known = (each + np.interp(each, logged, extra) for each in (depth[kept], levels))
+    return np.interp(wanted, known, drifts)

@@ -84,3 +84,16 @@ def test_f3_agrees_with_its_own_impedance_curve_and_check_shots(public_data):
     assert np.allclose(np.interp(levels[:, 0], well.depth, well.time), levels[:, 1], atol=1e-5)
     ratios = well.resample(0.004, 463) / psi.datasets.f3().well_impedance
     assert np.nanmedian(abs(ratios - 1)) < 0.01
+
+
+@pytest.mark.parametrize("rows", ["null", "absent"])
+def test_a_gap_takes_the_drift_that_it_causes(tmp_path, rows):
+    """It hides a fast layer, which the check shots on either side feel."""
+    gap = (DEPTH > 1060) & (DEPTH < 1140)
+    true = two_way(DEPTH) - 0.012 * (DEPTH > 1100)
+    curves = CURVES | {"DT.US/F": np.where(gap, -999.25, CURVES["DT.US/F"])}
+    keep = ~gap | (rows == "null")
+    (tmp_path / "a.las").write_text(las({name: each[keep] for name, each in curves.items()}))
+    well = psi.read_well(tmp_path / "a.las", np.c_[DEPTH, true][[0, -1]])
+    assert np.allclose(well.time[~gap[keep]], true[~gap], atol=7e-4, rtol=0)
+    assert "Time is interpolated across gaps of up to 80 m." in well.notes
