@@ -28,6 +28,8 @@ from .units import LENGTHS, SONIC, TIMES, standard
 # Check shots and sonic agree within the first factor, which tells apart all mix-ups of feet and
 # one-way time. Up to the second, a deviated well can be the cause.
 _AGREE, _DEVIATED = 1.27, 1.8
+# Picks of two-way time differ by less than this, in s.
+_PICKING = 0.01
 # The names of columns, with the best first.
 _DEPTH_NAMES = (r"\b(md|mdkb|measured|ahd)\b", r"\bdept", r"\b(tvd\w*|z)\b")
 _TIME_NAMES = (r"\b(twt+|two ?way|2 ?way)\b", r"\b(owt+|one ?way|1 ?way)\b", r"\b(time|t)\b")
@@ -71,9 +73,9 @@ class _Reading:
 
 
 def read_checkshots(
-    source: str | os.PathLike[str] | ArrayLike, las: Las, depth: NDArray, sonic_time: NDArray
+    source: str | os.PathLike[str] | ArrayLike, las: Las, logged: NDArray, sonic_time: NDArray
 ) -> tuple[NDArray, NDArray]:
-    """Rising depths in m and two-way times in s, for a log with this integrated sonic."""
+    """Rising depths in m and two-way times in s, for a sonic with these times where `logged`."""
     if isinstance(source, str | os.PathLike):
         name, (table, labels, title) = str(source), _table(Path(source), las.notes)
     else:
@@ -84,17 +86,49 @@ def read_checkshots(
                 f"`checkshots` must be a file, or rows of depth and time; got shape {table.shape}"
             )
     readings = _readings(name, table, labels, title, las.depth_unit)
-    chosen = _choose(name, readings, depth, sonic_time)
+    chosen = _choose(name, readings, logged, sonic_time)
     las.notes.append(f"The check shots have {chosen.description}.")
     if chosen.vertical and not las.index.startswith("TVD"):
         warn(
             f"{name} has vertical depths or another datum, but the log has {las.index}; "
             "unless the well is vertical and both start at one datum, give measured depths"
         )
+    levels, times = _levels(name, chosen)
+    _check_intervals(name, levels, times, logged, sonic_time)
+    return levels, times
 
-    # A level that was shot twice gets its mean time.
-    levels, level = np.unique(chosen.depth, return_inverse=True)
-    times = np.bincount(level, chosen.time) / np.bincount(level)
+
+def _check_intervals(
+    name: str, levels: NDArray, times: NDArray, logged: NDArray, sonic_time: NDArray
+) -> None:
+    """Warn of a shot that is out of line with its neighbours, which the drift would honour."""
+    inside = (levels >= logged[0]) & (levels <= logged[-1])
+    levels, taken = levels[inside], np.diff(times[inside])
+    sonic = np.diff(np.interp(levels, logged, sonic_time))
+    # In a gap the sonic is a guess.
+    steps = np.diff(logged)
+    gaps = np.cumsum([0, *np.diff(sonic_time) * (steps > 1.5 * np.median(steps))])
+    allowed = (_AGREE - 1) * sonic + np.diff(np.interp(levels, logged, gaps)) + _PICKING
+    excess = np.abs(taken - sonic * taken.sum() / (sonic.sum() or 1)) - allowed
+    if (excess > 0).any():
+        i = excess.argmax()
+        warn(
+            f"from {levels[i]:g} to {levels[i + 1]:g} m, {name} has {taken[i]:.3g} s and the sonic "
+            f"{sonic[i]:.3g} s; look there for a wrong shot, one of another well, or a bad log"
+        )
+
+
+def _levels(name: str, reading: _Reading) -> tuple[NDArray, NDArray]:
+    """In order of depth. A level that was shot twice gets its mean time."""
+    levels, level = np.unique(reading.depth, return_inverse=True)
+    times = np.bincount(level, reading.time) / np.bincount(level)
+    if (apart := np.abs(reading.time - times[level])).max() > _PICKING / 2:
+        i = level[apart.argmax()]
+        raise ValueError(
+            f"{name} has times from {reading.time[level == i].min():g} to "
+            f"{reading.time[level == i].max():g} s at {levels[i]:g} m; delete the wrong one, "
+            "and any rows of other wells"
+        )
     if (back := np.diff(times) <= 0).any():
         i = back.argmax()
         raise ValueError(
@@ -125,6 +159,8 @@ def _choose(name: str, readings: list[_Reading], depth: NDArray, sonic_time: NDA
                 )
             return possible[0]
     first = (possible or readings)[0]
+    if (np.diff(first.time[np.lexsort((first.time, first.depth))]) < 0).any():
+        _levels(name, first)  # a wrong row is the likelier cause
     if math.isnan(factor := first.mismatch(depth, sonic_time)):
         found = (
             f"it gives a mean velocity of {first.speed:.3g} m/s, and has too few shots within the "

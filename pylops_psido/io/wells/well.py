@@ -164,7 +164,7 @@ def read_well(
     if checkshots is None:
         drift = np.full(depth[kept].size, _start_time(start))
     else:
-        shots = read_checkshots(checkshots, las, depth, sonic_time)
+        shots = read_checkshots(checkshots, las, logged, sonic_time[measured[span]])
         drift = _drift(depth, sonic_time, *shots, knees, kept, logged)
     time = sonic_time[kept] + drift
     if (back := np.diff(time) <= 0).any():

@@ -238,6 +238,8 @@ def test_a_faulty_log_is_refused(read, log, message):
         (table(np.c_[LEVELS, LEVELS - 25], "MD TVDSS"), "lacks a column of depth or of time"),
         (table(SHOTS * [1, 0.5], "MD(m) TWT(s)"), "factor of 2"),
         (table(np.c_[LEVELS, TIMES[[0, 1, 3, 2, 4]]]), "time must rise with depth"),
+        (table(np.c_[LEVELS, TIMES * [1, 1, 0, 1, 1]]), "time must rise with depth"),
+        (np.r_[SHOTS, SHOTS + np.array([0, 0.04])], "rows of other wells"),
         (table(SHOTS[:1]), "too few shots within the log"),
         (SHOTS * [1, 1000], "factor of 1e\\+03"),
         (SHOTS.T, "rows of depth and time"),
@@ -262,6 +264,8 @@ def test_doubts_draw_a_warning(read):
         read(las(well="STOP.M 1500 : stop"))
     with pytest.warns(UserWarning, match="unless the well is deviated"):
         read(shots=SHOTS * [1, 0.7])
+    with pytest.warns(UserWarning, match=r"from 1000 to 1050\.5 m.* a wrong shot"):
+        read(shots=np.c_[LEVELS, TIMES + 0.03 * (LEVELS == 1050.5)])
     with pytest.warns(UserWarning, match="no check shot lies within the log"):
         read(shots=[[900, two_way(900)], [1300, two_way(1300)]])
 
