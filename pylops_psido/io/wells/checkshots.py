@@ -30,6 +30,8 @@ from .units import LENGTHS, SONIC, TIMES, standard
 _AGREE, _DEVIATED = 1.27, 1.8
 # Picks of two-way time differ by less than this, in s.
 _PICKING = 0.01
+# Down to more than this depth in m, the mean velocity is hardly below that of water, in m/s.
+_WEATHERED, _SLOWEST = 300.0, 1350.0
 # The names of columns, with the best first.
 _DEPTH_NAMES = (r"\b(md|mdkb|measured|ahd)\b", r"\bdept", r"\b(tvd\w*|z)\b")
 _TIME_NAMES = (r"\b(twt+|two ?way|2 ?way)\b", r"\b(owt+|one ?way|1 ?way)\b", r"\b(time|t)\b")
@@ -143,6 +145,14 @@ def _choose(name: str, readings: list[_Reading], depth: NDArray, sonic_time: NDA
     factors = [reading.mismatch(depth, sonic_time) for reading in readings]
     fitting = [each for each, factor in zip(readings, factors, strict=True) if factor < _AGREE]
     if len(fitting) == 1:
+        # Two-way times of a deviated well can fit the sonic as one-way times, but not the rock above.
+        deep = fitting[0].depth > _WEATHERED
+        slowest = 2 / np.max(fitting[0].time[deep] / fitting[0].depth[deep], initial=1e-9)
+        if slowest < _SLOWEST and len(readings) > 1:
+            raise ValueError(
+                f"if {name} has {fitting[0].description}, it fits the sonic, but gives a mean "
+                f"velocity of only {slowest:.0f} m/s from the surface; {_CURE}"
+            )
         return fitting[0]
     if fitting:
         either = ", or ".join(reading.description for reading in fitting)

@@ -240,6 +240,7 @@ def test_a_faulty_log_is_refused(read, log, message):
         (table(np.c_[LEVELS, TIMES[[0, 1, 3, 2, 4]]]), "time must rise with depth"),
         (table(np.c_[LEVELS, TIMES * [1, 1, 0, 1, 1]]), "time must rise with depth"),
         (np.r_[SHOTS, SHOTS + np.array([0, 0.04])], "rows of other wells"),
+        (table(np.c_[LEVELS, np.minimum(TIMES, (TIMES + TIMES[1]) / 2)]), "only \\d+ m/s"),
         (table(SHOTS[:1]), "too few shots within the log"),
         (SHOTS * [1, 1000], "factor of 1e\\+03"),
         (SHOTS.T, "rows of depth and time"),
