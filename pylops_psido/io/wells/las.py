@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.checks import warn
-from .text import NULLS, SEPARATORS, is_number, number_reader, read_lines, split
+from .text import BLANKS, NULLS, SEPARATORS, is_number, number_reader, read_lines, split
 from .units import LENGTHS, Quantity, standard
 
 Lines = list[tuple[int, str]]
@@ -34,6 +34,8 @@ class Las:
     """A file's rows in order of depth. `notes` gathers what was settled on the way."""
 
     def __init__(self, path: Path, units: Mapping[str, str]) -> None:
+        if not isinstance(units, Mapping):
+            raise TypeError(f"`units` must be a dict such as {{'DT': 'us/ft'}}, got {units!r}")
         self.path, self.notes = path, list[str]()
         sections = _sections(path)
         header = _header(path, sections)
@@ -116,6 +118,12 @@ class Las:
             return standard(stated)
         fitting = [unit for unit in quantity.likely if quantity.suits(values, unit)]
         if len(fitting) == 1 and not known:
+            if standard(stated).strip("-_?") not in (*BLANKS, "unitless", "unknown"):
+                warn(
+                    f"{name} in {self.path} has the unknown unit {stated!r}, and is taken for a "
+                    f"{quantity.name} log in {fitting[0]}; confirm that with `units=`, or name "
+                    f"the right curve with `{quantity.name}=`"
+                )
             return fitting[0]
         raise ValueError(
             f"{name} in {self.path} is about {np.nanmedian(values):.4g}, "

@@ -267,6 +267,8 @@ def test_doubts_draw_a_warning(read):
         read(shots=SHOTS * [1, 0.7])
     with pytest.warns(UserWarning, match=r"from 1000 to 1050\.5 m.* a wrong shot"):
         read(shots=np.c_[LEVELS, TIMES + 0.03 * (LEVELS == 1050.5)])
+    with pytest.warns(UserWarning, match="unknown unit 'OHMM', and is taken for a density"):
+        read(las().replace("RHOB.G/C3", "RHO.OHMM"))
     with pytest.warns(UserWarning, match="no check shot lies within the log"):
         read(shots=[[900, two_way(900)], [1300, two_way(1300)]])
 
@@ -295,3 +297,8 @@ def test_whole_numbers_with_a_mark_between_thousands(read, mark):
 def test_depths_from_another_datum_draw_a_warning(read, header):
     with pytest.warns(UserWarning, match="vertical depths"):
         read(shots=table(header=header, separator=";"))
+
+
+def test_units_are_given_by_curve(read):
+    with pytest.raises(TypeError, match="must be a dict"):
+        read(units="us/ft")
