@@ -142,6 +142,17 @@ def test_data_that_are_not_those_of_the_tie_draw_a_warning(tie):
             psi.impedance_inversion(d, tie, niter=1)
 
 
+def test_a_grid_at_another_interval_is_refused(tie, tmp_path):
+    grid = replace(grid_of(LINE.data[:2], tmp_path, 0), spacing=(25.0, 0.003))
+    with pytest.raises(ValueError, match=r"sampled at 0\.003 s, but the tie at 0\.004 s"):
+        psi.impedance_inversion(grid, tie)
+
+
+def test_the_logarithm_of_a_log_draws_a_warning():
+    with pytest.warns(UserWarning, match=r"pass `np\.exp\(well\)`"):
+        psi.well_tie(LINE.data[0], np.log(LINE.log(0)), dt=DT)
+
+
 def test_a_tie_at_other_times_gives_no_background(tie):
     with pytest.raises(ValueError, match=r"was tied from 0 to 1\.596 s"):
         psi.background_impedance(LINE.data, {0: tie}, dt=DT, t0=0.2)
@@ -204,6 +215,7 @@ def test_wells_are_honoured_blended_and_fill_in_for_each_other():
         ({"wells": {0: LINE.log(0), 9: LINE.log(9) / 1e3}}, "same units"),
         ({"horizons": 600 + FOLD}, "two-way times in s"),
         ({"horizons": np.where(FOLD > 0, 0.6, -999.25)}, "NaN for null values"),
+        ({"horizons": np.where(FOLD > 0, 0.6, 0)}, "NaN for null values"),
         ({"horizons": [0.6 + FOLD, 0.6 - FOLD]}, "cross at the trace"),
         ({"horizons": np.ones((80, 2))}, "a time for each trace"),
         ({"d": 1 + 0 * LINE.data}, "constant along its last axis"),

@@ -21,6 +21,8 @@ from .tie import Tie
 _CUTOFF = 0.2
 # The logs of two wells that differ by this factor are in different units.
 _IMPOSSIBLE = 8.0
+# A horizon that reaches the datum has picks above this time, in s.
+_OUTCROP = 0.05
 
 
 def background_impedance(
@@ -148,7 +150,11 @@ def _checked_horizons(stack: Sampled, horizons: ArrayLike) -> NDArray:
     for surface, known in zip(times, picked, strict=True):
         picks = surface[known]
         inside = (picks >= first) & (picks <= last)
-        if not inside.any() or np.abs(picks - picks[inside][0]).max() > 2 * (last - first):
+        # Zero is a usual null value, unless the surface does rise to it.
+        nulls = (picks <= 0).any() and _OUTCROP < picks.min(
+            where=picks > 0, initial=np.inf
+        ) < np.inf
+        if nulls or not inside.any() or np.abs(picks - picks[inside][0]).max() > 2 * (last - first):
             found = f"from {picks.min():g} to {picks.max():g}" if picks.size else "without picks"
             raise ValueError(
                 f"`horizons` has a surface {found}, but `d` is from {first:g} to {last:g} s; "

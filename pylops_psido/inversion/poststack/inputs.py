@@ -102,13 +102,19 @@ def checked_impedances(
     model = broadcast("background", filled_log("background", background), shape).astype(float)
     for trace in map(tuple, np.argwhere(known.any(axis=-1))):
         _check_units(model[trace][known[trace]], np.exp(well[trace][known[trace]]))
-    least, most = np.log(_WATER_TO_ROCK)
-    if not known.any() and least < model.min() and model.max() < most:
-        warn(
-            f"`background` lies between {model.min():.3g} and {model.max():.3g}, like the "
-            "logarithm of an impedance in kg/m²s; if it is one, pass `np.exp(background)`"
-        )
+    if not known.any():
+        check_not_logarithm("background", model)
     return np.log(model), well, known
+
+
+def check_not_logarithm(name: str, values: NDArray) -> None:
+    """Warn of impedances that all lie where their logarithms would."""
+    least, most = np.log(_WATER_TO_ROCK)
+    if least < values.min() and values.max() < most:
+        warn(
+            f"`{name}` lies between {values.min():.3g} and {values.max():.3g}, like the "
+            f"logarithm of an impedance in kg/m²s; if it is one, pass `np.exp({name})`"
+        )
 
 
 def _check_not_transposed(name: str, given: tuple[int, ...], shape: tuple[int, ...]) -> None:

@@ -155,7 +155,7 @@ def impedance_inversion(
     stack = checked_stack(d, wavelet, wavcenter)
     check_same_grid(d=d, background=background, constraints=constraints)
     trend, well, known = checked_impedances(background, constraints, stack.data.shape)
-    suits = check_tie(stack, tie) if tie else check_wavelet(stack)
+    suits = check_tie(d, stack, tie) if tie else check_wavelet(stack)
     if tie:
         stack = whitened(stack, tie)
 

@@ -12,6 +12,7 @@ from ..._core.checks import finite_array, non_negative, optional_positive, warn
 from ..._core.linalg import peak
 from ..._core.resources import single_threaded_blas
 from ...io import Grid, Well
+from .inputs import check_not_logarithm
 from .match import FOLDS, Match, power
 from .reflection import reflectivity
 from .sampling import Position, Sampled
@@ -129,6 +130,7 @@ def well_tie(
     stack = Sampled.of(d, dt, t0)
     index, dt = stack.index("trace", trace), stack.dt
     whole, recorded = stack.log("well", well), stack.data[index].astype(float)
+    check_not_logarithm("well", whole[np.isfinite(whole)])
     log = np.where(_inside(stack.times, window), whole, np.nan)
     # A reflection coefficient needs the samples on both sides of it.
     known = np.isfinite(log) & np.isfinite(np.append(log[1:], np.nan))

@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from ..._core.checks import warn, working_dtype
 from ..._core.linalg import norm
+from ...io import Grid
 from .inputs import Stack
 from .match import FLOOR
 from .reflection import filled_log
@@ -22,8 +23,13 @@ _PERIODS, _SIZES = 1.6, 10.0
 _TOGETHER = 0.8
 
 
-def check_tie(stack: Stack, tie: Tie) -> bool:
+def check_tie(d: object, stack: Stack, tie: Tie) -> bool:
     """Whether the data are like those that were tied. If they are not, warn, and say how."""
+    dt = tie.times[1] - tie.times[0]
+    if isinstance(d, Grid) and not math.isclose(d.spacing[-1], dt, rel_tol=1e-4):
+        raise ValueError(
+            f"`d` is sampled at {d.spacing[-1]:g} s, but the tie at {dt:g} s; tie to this stack"
+        )
     if not stack.data.any():
         return True
     size = norm(stack.data) / math.sqrt(stack.live.sum()) / tie.trace[tie.fitted].std()
