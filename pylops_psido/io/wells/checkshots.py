@@ -145,7 +145,7 @@ def _choose(name: str, readings: list[_Reading], depth: NDArray, sonic_time: NDA
     factors = [reading.mismatch(depth, sonic_time) for reading in readings]
     fitting = [each for each, factor in zip(readings, factors, strict=True) if factor < _AGREE]
     if len(fitting) == 1:
-        # Two-way times of a deviated well can fit the sonic as one-way times, but not the rock above.
+        # Read as one-way, a deviated well's two-way times can fit the sonic, but are too slow.
         deep = fitting[0].depth > _WEATHERED
         slowest = 2 / np.max(fitting[0].time[deep] / fitting[0].depth[deep], initial=1e-9)
         if slowest < _SLOWEST and len(readings) > 1:
@@ -159,18 +159,18 @@ def _choose(name: str, readings: list[_Reading], depth: NDArray, sonic_time: NDA
         raise ValueError(f"{name} may have {either}; {_CURE}")
 
     possible = [each for each in readings if each.possible]
+    first = (possible or readings)[0]
+    if (np.diff(first.time[np.lexsort((first.time, first.depth))]) < 0).any():
+        _levels(name, first)  # a wrong row is the likelier cause
     if len(possible) == 1:  # the labels leave no doubt
-        factor = possible[0].mismatch(depth, sonic_time)
+        factor = first.mismatch(depth, sonic_time)
         if not factor > _DEVIATED:
             if factor >= _AGREE:
                 warn(
                     f"the times of {name} and of the sonic differ by a factor of {factor:.2f}; "
                     "check the units of both, unless the well is deviated"
                 )
-            return possible[0]
-    first = (possible or readings)[0]
-    if (np.diff(first.time[np.lexsort((first.time, first.depth))]) < 0).any():
-        _levels(name, first)  # a wrong row is the likelier cause
+            return first
     if math.isnan(factor := first.mismatch(depth, sonic_time)):
         found = (
             f"it gives a mean velocity of {first.speed:.3g} m/s, and has too few shots within the "

@@ -255,7 +255,7 @@ def _drift(
     kept: slice,
     logged: NDArray,
 ) -> NDArray:
-    """Check-shot time less sonic time, at the depths that are kept. The sonic was `logged` at some."""
+    """Check-shot time less sonic time, at the depths `kept`; the sonic has those `logged`."""
     # A shot just outside the log needs only a short guess at the sonic.
     margin, ends = 0.01 * np.ptp(depth), depth[[0, -1]]
     near = (levels >= ends[0] - margin) & (levels <= ends[1] + margin)
