@@ -67,8 +67,9 @@ def without_thousands(column: list[str]) -> list[str]:
     if not 100 <= max(whole, default=0) < 999:  # which may be a null value
         return column
     marked = [cell for cell in column if "," in cell or "." in cell]
-    for mark, pattern in _IN_THOUSANDS.items():
-        if all(pattern.fullmatch(cell) and cell[-4] == mark for cell in marked):
+    for mark in ",.":
+        # No depth or time has hundreds of thousands, so 612.125 has a decimal mark.
+        if all(re.fullmatch(rf"[-+]?[1-9]\d?[{mark}]\d{{3}}", cell) for cell in marked):
             return [cell.replace(mark, "") for cell in column]
     return column
 

@@ -302,3 +302,8 @@ def test_depths_from_another_datum_draw_a_warning(read, header):
 def test_units_are_given_by_curve(read):
     with pytest.raises(TypeError, match="must be a dict"):
         read(units="us/ft")
+
+
+def test_three_decimals_beside_whole_numbers_are_no_thousands(read):
+    text = "MD(m) TWT(ms)\n500 479\n1000 851.376\n1120 929.515\n"
+    assert read(shots=text).time[0] == pytest.approx(0.851376)
