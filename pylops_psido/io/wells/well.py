@@ -24,6 +24,8 @@ _SPIKE, _TOOL = 1.25, 1.5
 _GAP = 5
 # A metre of a gap this long, in m, takes twice the drift of a metre that was logged.
 _DOUBT = 5.0
+# Outside a log, the logarithm of velocity is taken to rise by at most this in a metre.
+_FASTER = 4e-4
 # The anti-alias filter works on a grid so much finer, and reaches over so many samples each way.
 _FINER, _REACH = 16, 16
 
@@ -266,7 +268,12 @@ def _drift(
                 f"from {ends[0]:g} to {ends[1]:g} m; give `start` instead"
             )
         warn("no check shot lies within the log, so the time of its top is interpolated")
-        return np.full(depth[kept].size, np.interp(ends[0], levels, times))
+        # What the sonic leaves of the time between the shots around it is spent above and below.
+        around = np.searchsorted(levels, ends[0]) + np.array([-1, 0])
+        trend = np.polyfit(depth, np.log(np.gradient(sonic_time, depth)), 1)[0].clip(-_FASTER, 0)
+        unlogged = np.abs(levels[around] - ends) * np.exp(trend * (levels[around] + ends) / 2)
+        left = max(np.ptp(times[around]) - np.ptp(sonic_time), 0)
+        return np.full(depth[kept].size, times[around[0]] + left * unlogged[0] / unlogged.sum())
     levels, times = levels[near], times[near]
     beyond = (levels - levels.clip(*ends)) * np.ptp(sonic_time) / np.ptp(depth)
     drifts = times - np.interp(levels, depth, sonic_time) - beyond

@@ -97,3 +97,11 @@ def test_a_gap_takes_the_drift_that_it_causes(tmp_path, rows):
     well = psi.read_well(tmp_path / "a.las", np.c_[DEPTH, true][[0, -1]])
     assert np.allclose(well.time[~gap[keep]], true[~gap], atol=7e-4, rtol=0)
     assert "Time is interpolated across gaps of up to 80 m." in well.notes
+
+
+def test_check_shots_on_both_sides_place_the_log_between_them(tmp_path):
+    (tmp_path / "a.las").write_text(las())
+    levels = np.array([800, 1400])
+    with pytest.warns(UserWarning, match="no check shot lies within the log"):
+        well = psi.read_well(tmp_path / "a.las", np.c_[levels, two_way(levels)])
+    assert np.allclose(well.time, two_way(DEPTH), atol=5e-3, rtol=0)
