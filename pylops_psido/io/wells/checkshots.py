@@ -271,7 +271,7 @@ def _table(path: Path, notes: list[str]) -> tuple[NDArray, list[str], str]:
     texts = [without_thousands(list(column)) for column in zip(*table.values(), strict=True)]
     read = number_reader(cell for column in texts for cell in column)
     values = np.transpose([[read(cell) for cell in column] for column in texts])
-    values[np.isin(-values, (999.0, *NULLS))] = np.nan
+    values[np.isin(np.abs(values), NULLS) | (values == -999)] = np.nan
     if missing := np.isnan(values).any(axis=1).sum():
         notes.append(f"{missing} rows of the check shots lack a value.")
     above = [line.lstrip("#%!/ ") for number, line in lines if number < min(table)]

@@ -41,7 +41,8 @@ class Las:
         header = _header(path, sections)
         self._names = [curve.mnemonic for curve in header.curves]
         # After a stray space, lasio takes a unit for the curve's API code.
-        self._units = [c.unit or re.sub(r"^[\d\s]*$", "", str(c.value)) for c in header.curves]
+        stated = (c.unit or re.sub(r"^[\d\s]*$", "", str(c.value)) for c in header.curves)
+        self._units = [unit.partition(":")[0] for unit in stated]
         for name, unit in units.items():
             self._units[self._column("units", name)] = unit
         self._null = _header_number(header, "NULL")

@@ -156,7 +156,7 @@ def test_las_3_with_text_and_other_tables(read):
         table(header="Time Depth\nDepth Time"),
         table(header="# Datum: MSL. TVDSS is not listed\nMD TWT"),
         table(header="Measured depth  Two-way time", separator="  ") + "End of table\n",
-        table(np.r_[SHOTS, SHOTS[1:2], [[1100, -999.25]]]) + "1150 NA\n",
+        table(np.r_[SHOTS, SHOTS[1:2], [[1100, -999.25]]]) + "1150 NA\n1300 9999\n",
         "MD,TWT\n" + "".join(f'"{z:,.1f}","{1e3 * t:,.4f}"\n,\n' for z, t in SHOTS),
         "".join(f"A-1;{z:,.1f};{t:.6f};\n" for z, t in SHOTS).translate({44: 46, 46: 44}),
     ],
@@ -307,3 +307,7 @@ def test_units_are_given_by_curve(read):
 def test_three_decimals_beside_whole_numbers_are_no_thousands(read):
     text = "MD(m) TWT(ms)\n500 479\n1000 851.376\n1120 929.515\n"
     assert read(shots=text).time[0] == pytest.approx(0.851376)
+
+
+def test_a_colon_ends_a_unit(read):
+    assert_true(read(las().replace(" : curve", ": curve: edited")))
