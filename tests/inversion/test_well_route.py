@@ -153,6 +153,11 @@ def test_the_logarithm_of_a_log_draws_a_warning():
         psi.well_tie(LINE.data[0], np.log(LINE.log(0)), dt=DT)
 
 
+def test_a_tie_is_no_background(tie):
+    with pytest.raises(TypeError, match="spread a well with `background_impedance`"):
+        psi.impedance_inversion(LINE.data, tie, background=tie)
+
+
 def test_a_tie_at_other_times_gives_no_background(tie):
     with pytest.raises(ValueError, match=r"was tied from 0 to 1\.596 s"):
         psi.background_impedance(LINE.data, {0: tie}, dt=DT, t0=0.2)

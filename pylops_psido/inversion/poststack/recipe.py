@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..._core.checks import integer, non_negative, optional_positive, warn, working_dtype
 from ..._core.linalg import norm, peak
 from ..._core.resources import single_threaded_blas
-from ...io import Grid
+from ...io import Grid, Well
 from ...regularization import (
     L1,
     Cauchy,
@@ -146,6 +146,12 @@ def impedance_inversion(
     sigma, mu = optional_positive("sigma", sigma), optional_positive("mu", mu)
     delta, spread = optional_positive("delta", delta), optional_positive("spread", spread)
     lateral, niter = non_negative("lateral", lateral), integer("niter", niter, least=1)
+    for name, given in (("background", background), ("constraints", constraints)):
+        if isinstance(given, Well | Tie):
+            raise TypeError(
+                f"`{name}` must hold impedances, not a {type(given).__name__}; spread a well with "
+                "`background_impedance`, or take `tie.impedance`"
+            )
     tie = None
     if isinstance(wavelet, Tie):
         if wavcenter is not None:

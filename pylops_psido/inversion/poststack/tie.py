@@ -168,8 +168,8 @@ def well_tie(
     elif chance > _DOUBTFUL or correlation <= 0:
         warn(
             f"the tie is no better than chance: its cross-validated correlation is "
-            f"{correlation:.2f}, and {chance:.0%} of shuffled logs fit as well. Check `trace` and "
-            "the check shots, or widen `window` or `max_shift`"
+            f"{correlation:.2f}, and {chance:.0%} of shuffled logs fit as well. Check `trace`, "
+            "`t0` and the check shots, or widen `window` or `max_shift`"
         )
     moved = np.pad(whole, reach, constant_values=np.nan)[reach - shift :][: whole.size]
     synthetic = np.where(np.isfinite(moved), lagged(reflectivity(moved), half) @ wavelet, np.nan)
