@@ -1,4 +1,4 @@
-"""Youzwishen's blocky models, under a short surface spread."""
+"""Youzwishen's blocky models and three larger ones, under a short surface spread."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,8 @@ import pylops_psido as psi
 
 SHAPE, SPACING = (50, 36), 10.0
 NAMES = ("point", "step", "dipping", "layered")
+#: The share of noise, the wavelet's peak in Hz, and the velocity's gradient in 1/s.
+SECTIONS = {"bodies": (0.02, 15, 0.8), "fault": (0.03, 18, 0.8), "dome": (0.05, 15, 0.0)}
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,37 @@ def simulated(name: str, seed: int = 0) -> Blocky:
     background, earth = (psi.Medium(v, SPACING) for v in (vp, vp * (1 + truth)))
     clean = psi.simulate(earth, survey()) - psi.simulate(background, survey())
     return noisy(psi.AcousticBorn(background, survey()), truth, clean, 0.05, seed)
+
+
+def section(name: str) -> NDArray:
+    """Blocky models of 90 × 64 cells: bodies, faulted beds, or a dome under a channel."""
+    x, z = SPACING * np.indices((90, 64))
+    if name == "bodies":
+        slab = (abs(z - 0.15 * x - 400) < 35) & (abs(x - 450) < 300)
+        box, disc = (abs(x - 230) < 110) & (abs(z - 220) < 50), np.hypot(x - 620, z - 260) < 80
+        return 0.1 * box - 0.07 * disc + 0.05 * slab
+    if name == "fault":
+        level = z + 0.08 * x - 60 * (x > 380 + 0.45 * z)
+        return np.array([0, 0.06, -0.04, 0.08, 0.02])[np.searchsorted([170, 270, 380, 500], level)]
+    channel = (z > 150) & (z < 240 - ((x - 200) / 11) ** 2)
+    dome = (z > 330 + ((x - 560) / 14) ** 2) & (z < 560)
+    return np.select([dome, channel, z > 200 + 20 * np.sin(x / 120)], [0.12, -0.06, 0.04])
+
+
+def waves(name: str) -> Blocky:
+    """Born data of a `section` from 8 shots, behind an operator that shows only its `dims`."""
+    share, frequency, gradient = SECTIONS[name]
+    truth, (wavelet, _, centre) = section(name), ricker(np.arange(31) * 0.004, frequency)
+    medium = psi.Medium(2000 + gradient * SPACING * np.indices(truth.shape)[1], SPACING)
+    sources, receivers = line(np.linspace(20, 870, 8), 10), line(np.linspace(0, 890, 45), 10)
+    born = psi.AcousticBorn(medium, psi.Survey(sources, receivers, 0.004, 240, wavelet, centre))
+    return noisy(opaque(born), truth, born @ truth.astype(np.float32), share, 0)
+
+
+def opaque(F: pylops.LinearOperator) -> pylops.LinearOperator:
+    hidden = pylops.FunctionOperator(F.matvec, F.rmatvec, *F.shape, dtype=F.dtype)
+    hidden.dims, hidden.dimsd = F.dims, F.dimsd
+    return hidden
 
 
 def compressed(case: Blocky) -> tuple[NDArray, NDArray, NDArray]:

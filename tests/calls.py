@@ -37,11 +37,15 @@ def single_shots():
 SOLVERS = {
     "pcgls": lambda F, d: psi.pcgls(F, d, niter=4),
     "irls": lambda F, d: psi.irls(F, d, PENALTIES, niter=2, inner=3),
+    "irls on a surrogate": lambda F, d: psi.irls(F, d, PENALTIES, niter=2, inner=2, surrogate=True),
     "estimate_noise": lambda F, d: psi.estimate_noise(F, d, niter=12),
     "tradeoff": lambda F, d: psi.tradeoff(F, d, points=1, niter=3, inner=3),
     "least_squares_migration": lambda F, d: psi.least_squares_migration(F, d, niter=3),
     "edge_preserving_inversion": lambda F, d: psi.edge_preserving_inversion(
         F, d, delta=0.02, niter=1, tol=0.1
+    ),
+    "edge_preserving_inversion on a surrogate": lambda F, d: psi.edge_preserving_inversion(
+        F, d, surrogate=True, max_applications=15
     ),
     "generalized_inversion": lambda F, d: psi.generalized_inversion(
         F, d, Cm=psi.Covariance.diagonal(F.dims, 1.0), niter=3

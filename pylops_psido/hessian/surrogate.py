@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from .._core.layout import Layout
-from .._core.linalg import peak
+from .._core.linalg import dot, peak
 from .._core.structure import OnGrid
 from ..psido.packets import Packets, Tiling
 from ..psido.spectrum import Spectrum
@@ -20,8 +20,9 @@ _TILING = Tiling(
 _SIDEWAYS, _DOWN = 1.0, 0.4
 # The symbol is corrected so many times, each from so many images that it would give itself.
 _CORRECTIONS, _SIMULATED = 4, 16
-# Cells with more than so many times the typical illumination get this multiple of the excess.
-_BRIGHT, _TRANSMITTED = 3.0, 10.0
+# Cells with more than so many times the typical illumination get a diagonal term. It errs on the
+# large side by the margin, since a step that overshoots there wastes an application.
+_BRIGHT, _MARGIN = 3.0, 1.5
 # Shares of the typical illumination, and of the strongest packet's energy, that count as none.
 _DARK, _SILENT = 1e-3, 1e-7
 
@@ -58,9 +59,10 @@ class Surrogate(OnGrid):
         # wide that this would spill over the whole grid. So bright cells are kept out of the fit,
         # and get a diagonal term instead.
         relative = self.illumination / self.typical
-        self._bright = _TRANSMITTED * self.typical * np.maximum(relative - _BRIGHT, 0)
         brightness = np.exp(self._smoothed(np.log(relative), 1.5)).max(axis=0)
         self._fit(images / self._scales, 1 / (1 + brightness**2))
+        self._bright = np.zeros_like(relative)
+        self._bright = self._missing(self.typical * np.maximum(relative - _BRIGHT, 0))
 
     def _matvec(self, x: NDArray) -> NDArray:
         fields = x.reshape(self._scales.shape)
@@ -90,6 +92,17 @@ class Surrogate(OnGrid):
             triples = zip(wanted, self._covariance_roots(own), roots, strict=True)
             roots = [_product(aim, _divided(root, got)) for aim, got, root in triples]
         self._symbol = [np.einsum("...ik,...jk->ij...", root, root, order="C") for root in roots]
+
+    def _missing(self, diagonal: NDArray) -> NDArray:
+        """The multiple of `diagonal` that the symbol lacks on smooth models where that is large."""
+        rng, lack, size = np.random.default_rng(0), 0.0, 0.0
+        for _ in range(_SIMULATED if diagonal.any() else 0):
+            x = self._smoothed(rng.standard_normal(diagonal.shape), 0.5) * np.sqrt(diagonal)
+            x /= self.illumination
+            # The images' covariance gives the energy of its data.
+            energy = np.mean([dot(image, x) ** 2 for image in self.images])
+            lack, size = lack + energy - dot(x, self._matvec(x)), size + dot(x, diagonal * x)
+        return _MARGIN * max(lack, 0) / (size or 1) * diagonal
 
     def _noise(self, roots: list[NDArray], rng: np.random.Generator) -> NDArray:
         """An image whose covariance has the symbol with these roots."""

@@ -5,7 +5,7 @@ import pytest
 from support import misfit, noise
 
 import pylops_psido as psi
-from pylops_psido.inversion import edge_preserving
+from pylops_psido.solvers import sparse_inverse
 
 
 def blurred(truth, sigma=0.02, axes=(-1,), dtype="float64"):
@@ -38,7 +38,7 @@ def test_beats_the_best_damping_on_the_thesis_models(name):
 @pytest.mark.parametrize("factored", [True, False])
 def test_recovers_a_box_and_its_edges(shape, factored, monkeypatch):
     if not factored:
-        monkeypatch.setitem(edge_preserving._MOST_FACTORED, len(shape), 0)
+        monkeypatch.setitem(sparse_inverse._MOST_FACTORED, len(shape), 0)
     truth = box(shape)
     result = psi.edge_preserving_inversion(*blurred(truth, axes=range(len(shape))), sigma=0.02)
     assert misfit(result.x, truth) < 0.03

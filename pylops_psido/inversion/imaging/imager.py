@@ -12,11 +12,14 @@ from pylops import LinearOperator
 from ..._core.data_space import DataSpace
 from ..._core.weights import Weights
 from ...acquisition import Medium, Survey
+from ...cluster.stack import rows_in
 from ...modelling import ElasticBorn
 from ...modelling.born import Born
 from ...modelling.engine.wave_born import WaveBorn
 from ...modelling.rays.arrivals import at_stations
 from ...processing import StationTaper
+from ..continuation import Blocky
+from ..edges import edge_preserving_inversion
 from ..migration import Migration
 from ..migration.solver import Migrator
 from .conditioning import Conditioning, Override, factors_of
@@ -124,6 +127,21 @@ class Imager:
         result = migrator.run(show, enough=enough)
         self.applications += result.applications
         return Attempt(survey, F, data, result, self.taper * result.x, migrator.unexplained)
+
+    def blocky(self, attempt: Attempt) -> Blocky:
+        """Go on from its image to an edge-preserving one. That too is before the taper."""
+        result = edge_preserving_inversion(
+            rows_in(self._space, attempt.operator @ Weights(self.taper)),
+            attempt.data,
+            shared_edges=self._kind.components > 1,
+            x0=attempt.result.x,
+            surrogate=True,
+            damping=self._settings.damping,
+            seed=self._settings.seed,
+            show=self._settings.show,
+        )
+        self.applications += result.applications
+        return result
 
     def predicted(self, attempt: Attempt) -> NDArray:
         """The data of its image."""

@@ -36,6 +36,7 @@ def image_shots(
     end_taper: Override = None,
     station_taper: Override = None,
     point_sources: bool = False,
+    blocky: bool = False,
     niter: int | None = None,
     damping: float = 1.0,
     seed: int = 0,
@@ -70,6 +71,9 @@ def image_shots(
     point_sources : bool, optional
         The data of a 2D line spread from a point, as field data do. They then get the `Gain` that
         turns this into the spreading from a line. In 3D it changes nothing.
+    blocky : bool, optional
+        Sharpen the image by `edge_preserving_inversion`, for about 20 to 40 further applications.
+        Several parameters share their edges. This last step has no checkpoint.
     niter, damping, seed
         As for `least_squares_migration`.
     show : bool, optional
@@ -112,6 +116,7 @@ def image_shots(
     space = data_space(comm)
     with space.guarded():
         check_geometry(medium, survey)
+        blocky = flag("blocky", blocky)
         data = flat_vector("d", d, survey.shape).reshape(survey.shape)
         data = data.astype(working_dtype(data), copy=False)
         if flag("point_sources", point_sources) and medium.ndim == 2:
@@ -145,14 +150,20 @@ def image_shots(
     result = last.result
     given = {name for name, value in overrides.items() if value is not None}
     lines = notes(c, last, wavelets, distance, given, imager.applications, space)
+    sharp = (
+        imager.blocky(last) if blocky and last.x.any() and result.stop != "interrupted" else None
+    )
+    if sharp is not None:
+        lines += (f"blocky: {sharp.applications:.3g} more applications", *sharp.notes)
+    final = sharp or result
     if show and space.reports:
         print(*lines, sep="\n")
     warn_of(doubt(result, last.unexplained) or early)
     return ShotImage(
-        x=last.x,
-        residuals=result.residuals,
+        x=(imager.taper * final.x).astype(last.x.dtype),
+        residuals=final.residuals,
         applications=imager.applications,
-        stop=result.stop,
+        stop=final.stop or result.stop,
         held_out=result.held_out,
         damping=result.damping,
         medium=medium,
@@ -164,5 +175,6 @@ def image_shots(
         weights=c.weights,
         taper=imager.taper,
         set_aside={} if c.edits is None else c.edits.set_aside,
+        blocky=sharp,
         notes=lines,
     )

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from pylops import LinearOperator
 
 from ...acquisition import Medium, Survey
+from ..continuation import Blocky
 from ..migration import Migration
 
 
@@ -37,6 +38,9 @@ class ShotImage(Migration):
         The factor for each value of the model.
     set_aside : dict of numpy.ndarray
         As in `TraceWeights`; empty if the weights were given.
+    blocky : Blocky or None
+        If asked for, the edge-preserving step, with its edge map. `x`, `residuals` and `stop` are
+        then of this, and `held_out` and `damping` of the migration that it started from.
     notes : tuple of str
         What was chosen, each with the argument that overrides it.
     """
@@ -50,3 +54,4 @@ class ShotImage(Migration):
     weights: NDArray
     taper: NDArray
     set_aside: dict[str, NDArray]
+    blocky: Blocky | None = None

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import griddata
+from scipy.linalg import orth
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, sosfiltfilt
 
@@ -173,7 +174,7 @@ def _checked_horizons(stack: Sampled, horizons: ArrayLike) -> NDArray:
 
 def _interpolated(places: NDArray, picks: NDArray, wanted: NDArray) -> NDArray:
     """Linear between the picks, and the nearest one outside them."""
-    if np.linalg.matrix_rank(places - places[0]) < 2:  # along one line
+    if orth(places - places[0]).shape[1] < 2:  # along one line
         axis = np.ptp(places, axis=0).argmax()
         return np.interp(wanted[:, axis], places[:, axis], picks)
     linear = griddata(places, picks, wanted)
