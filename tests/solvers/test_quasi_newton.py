@@ -69,7 +69,7 @@ def test_total_variation_gets_further_than_with_five_times_the_applications():
     case = thesis("dipping")
     penalties = [(flat(case.F.dims), L1(1e-4), 240 * case.sigma**2)]
     fast = psi.irls(case.F, case.data, penalties, niter=2)
-    direct = psi.irls(case.F, case.data, penalties, niter=12, surrogate=False)
+    direct = psi.irls(case.F, case.data, penalties, niter=14, surrogate=False)
     assert direct.applications > 5 * fast.applications
     assert fast.cost[-1] < direct.cost[-1]
     assert case.error(fast.x) < case.error(direct.x)

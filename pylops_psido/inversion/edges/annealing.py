@@ -40,15 +40,18 @@ _PATIENCE = 60
 _DARKEST, _POWER = 0.3, 0.5
 # The modelling error times the edges in a wavelength tells how far long wavelengths would drift.
 # They are damped from the first value on, and in full from the second.
-_DRIFTING, _LOST = 0.08, 0.2
+_DRIFTING, _LOST = 0.08, 0.12
 # Then these are the squared damping of all wavelengths and of long ones, over the illumination.
-_DAMPING, _LONG_DAMPING = 0.07, 0.3
+_DAMPING, _LONG_DAMPING = 0.08, 0.15
 # Long wavelengths are what a Gaussian of so many dominant wavelengths leaves.
-_LONG = 0.45
+_LONG = 0.85
 # The surcharge for modelling error, over its energy in one cell: in a damped image, and else.
 _DAMPED_PRICE, _ERROR_PRICE = 60.0, 10.0
+# In a damped image the error counts up to this share, or thin beds would be wiped out. Beds go on
+# sideways, so the surcharge takes these factors there and in depth.
+_MOST_ERROR, _SIDEWAYS, _DOWN = 0.13, 2.0, 0.35
 # A damped image takes these δ, over its root mean square.
-_DAMPED_DELTAS = (2.4, 1.4, 0.9, 0.6, 0.6, 0.6)
+_DAMPED_DELTAS = (3.0, 3.0, 2.0, 2.0, 1.5, 1.5, 1.5, 1.5)
 # An undamped one is found anew with this surcharge, which rounds off fewer corners.
 _SECOND_SURCHARGE = 0.012
 # A delay that Born modelling lacks leaves slivers beside the edges. Jumps below so many times the
@@ -69,6 +72,7 @@ class Annealing:
         self._typical = float(surrogate.typical.max())
         relative = surrogate.illumination / surrogate.typical + _DARKEST
         self._profile = self._typical * relative.reshape(surrogate.dims) ** _POWER
+        self._by_axis = [1.0] * len(surrogate.wavelengths)
         self._lit = np.ravel([lit_share(each) / len(relative) for each in surrogate.illumination])
         self._dampers = smallest(surrogate.dims), _long_wavelengths(surrogate)
         self.chosen, self.notes = given, list[str]()
@@ -142,7 +146,7 @@ class Annealing:
 
     def _with_error(self) -> Iterator[Stage]:
         error = self._leftover.error
-        energy = (error * self._size / self._jump) ** 2
+        size = self._size / self._jump
         sizes = np.linalg.norm(self._solver._state.values[0], axis=0).ravel()
         density = dot(self._lit, sizes) ** 2 / (dot(self._lit, sizes**2) or 1)
         drift = self._space.agreed(error * density * self._surrogate.wavelengths[-1])
@@ -150,14 +154,15 @@ class Annealing:
         if self._damping and drift > _DRIFTING:
             self.notes.append(f"{found}; long wavelengths are damped, unless damping=0")
             self._strength = self._damping * min(1.0, drift / _LOST) ** 2
+            self._by_axis = [*[_SIDEWAYS] * (len(self._by_axis) - 1), _DOWN]
+            surcharge = _DAMPED_PRICE * (min(error, _MOST_ERROR) * size) ** 2
             for count, delta in enumerate(_DAMPED_DELTAS, start=1):
-                penalties, _ = self._stage(delta * self._size / self._jump, _DAMPED_PRICE * energy)
-                yield penalties, count == len(_DAMPED_DELTAS)
+                yield self._stage(delta * size, surcharge)[0], count == len(_DAMPED_DELTAS)
             return
 
         self.notes.append(found)
         self._haste = max(1.0, (_DESCENT - _HOLDING) / max(self._left, 1))
-        yield from self._descent(_SECOND_SURCHARGE, _ERROR_PRICE * energy)
+        yield from self._descent(_SECOND_SURCHARGE, _ERROR_PRICE * (error * size) ** 2)
         self._jump, sliver = self._largest(0.99), min(_SLIVER * self._leftover.error, _THICKEST)
         surcharge = _SLIVER_PRICE * sliver**2
         yield from (self._stage(sliver * delta, surcharge, True) for delta in _SLIVER_DELTAS)
@@ -168,7 +173,7 @@ class Annealing:
         delta = max(0.0 if given.delta and delta == _LAST else delta * self._jump, given.delta or 0)
         sigma = given.sigma if given.mu else self._leftover.sigma
         self.chosen = Choice(sigma, self._mu + surcharge * self._typical, delta)
-        price = self._mu + surcharge * self._profile
+        price = self._mu + surcharge * np.multiply.outer(self._by_axis, self._profile)
         return self._edges.stage(
             delta, price, None if sharp else self._jump
         ) + self._damped(), False

@@ -50,9 +50,9 @@ class Edges:
         return self.penalties(Cauchy(delta), price / math.log1p((jump / delta) ** 2))
 
     def penalties(self, potential: Potential, price: float | NDArray) -> list[Penalty]:
-        """With one `price` for an edge, or one for each value of the model."""
+        """With one `price` for an edge, or one for each difference."""
         shape = self._differences.dimsd
-        prices = np.reshape(price, shape[1:]) if np.ndim(price) else price
+        prices = np.reshape(price, shape) if np.ndim(price) else price
         weights = prices * leading(self._factors, np.empty(shape))
         shared = 1 if self._sharing > 1 else ()
         return [Penalty(self._differences, potential, weights, shared=shared), *self._further]
