@@ -10,6 +10,12 @@ _SLOWEST_VELOCITY = 20.0
 _LIGHTEST_DENSITY = 25.0
 # Nothing is faster in m/s, or denser in kg/m³. In other units, no model spans more than the factor.
 _LARGEST, _WIDEST = 3e4, 20
+# The ε and δ of rocks lie in this range. At −0.5 a speed would vanish.
+_THOMSEN = -0.4, 1.0
+# With a lower Q, a wave hardly outlives its first period.
+_LEAST_Q = 2.0
+# That of an angle in float32.
+_ROUNDING = 1e-6
 
 
 class Medium:
@@ -29,13 +35,30 @@ class Medium:
     vs : float or array_like, optional
         S velocity in m/s, zero in fluids. It makes `simulate` elastic. Acoustic operators
         ignore it.
+    epsilon, delta : float or array_like, optional
+        Thomsen's ε and δ, as fractions; zero if left out. `vp` is then the speed along the
+        symmetry axis, and the speed across it is ``vp * sqrt(1 + 2 * epsilon)``.
+    tilt, azimuth : float or array_like, optional
+        The direction of that axis in radians; vertical if left out (VTI). In 2D it is
+        ``(sin(tilt), cos(tilt))`` in ``(x, z)``. In 3D, `azimuth` turns it from x towards y.
+    q : float or array_like, optional
+        The quality factor, constant over the band; at least 2. Without it there is no loss.
+    q_frequency : float or array_like, optional
+        The frequency in Hz at which `vp` is the phase velocity. It goes with `q`.
 
     Attributes
     ----------
-    vp, rho, vs : numpy.ndarray or None
+    vp, rho, vs, epsilon, delta, tilt, azimuth, q : numpy.ndarray or None
         Read-only float64 copies, of the model's shape.
+    q_frequency : float, numpy.ndarray or None
+        A number if it was given as one.
     spacing, origin : tuple of float
         One value for each axis.
+
+    Notes
+    -----
+    `simulate` and `AcousticBorn` honour anisotropy and attenuation, and the other operators refuse
+    them. See :doc:`/rocks`.
 
     Examples
     --------
@@ -44,6 +67,9 @@ class Medium:
     ((0.0, 1000.0), (0.0, 500.0))
     """
 
+    _ANISOTROPY = "epsilon", "delta", "tilt", "azimuth"
+    _ATTENUATION = "q", "q_frequency"
+
     def __init__(
         self,
         vp: ArrayLike,
@@ -51,6 +77,13 @@ class Medium:
         origin: ArrayLike = 0.0,
         rho: ArrayLike | None = None,
         vs: ArrayLike | None = None,
+        *,
+        epsilon: ArrayLike | None = None,
+        delta: ArrayLike | None = None,
+        tilt: ArrayLike | None = None,
+        azimuth: ArrayLike | None = None,
+        q: ArrayLike | None = None,
+        q_frequency: ArrayLike | None = None,
     ) -> None:
         self.vp = frozen_array("vp", vp)
         if self.vp.ndim not in (2, 3) or self.vp.size == 0:
@@ -65,6 +98,21 @@ class Medium:
         self.origin = per_axis("origin", origin, self.ndim)
         self.rho = None if rho is None else self._density(rho)
         self.vs = None if vs is None else self._shear_velocity(vs)
+        self.epsilon = None if epsilon is None else self._thomsen("epsilon", epsilon)
+        self.delta = None if delta is None else self._thomsen("delta", delta)
+        self.tilt = None if tilt is None else self._angle("tilt", tilt, np.pi)
+        if azimuth is not None and self.ndim == 2:
+            raise ValueError(
+                "`azimuth` is for 3D; in 2D the sign of `tilt` says which way it leans"
+            )
+        self.azimuth = None if azimuth is None else self._angle("azimuth", azimuth, 2 * np.pi)
+        if (q is None) != (q_frequency is None):
+            raise ValueError(
+                "pass both `q` and `q_frequency`, or neither: in rock that absorbs, the velocity "
+                "depends on frequency, and `q_frequency` is that of `vp`, in Hz"
+            )
+        self.q = None if q is None else self._quality(q)
+        self.q_frequency = None if q_frequency is None else self._frequency(q_frequency)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -84,8 +132,8 @@ class Medium:
 
     def __repr__(self) -> str:
         ranges = "".join(
-            f", {name}={field.min():g}..{field.max():g}"
-            for name in ("vp", "rho", "vs")
+            f", {name}={np.min(field):g}" + f"..{np.max(field):g}" * bool(np.ndim(field))
+            for name in ("vp", "rho", "vs", *self._ANISOTROPY, *self._ATTENUATION)
             if (field := getattr(self, name)) is not None
         )
         return f"Medium(shape={self.shape}, spacing={self.spacing}, origin={self.origin}{ranges})"
@@ -120,6 +168,35 @@ class Medium:
             check_velocity_unit("vs", vs.max())
         return vs
 
+    def _thomsen(self, name: str, values: ArrayLike) -> NDArray:
+        field, (least, most) = self._field(name, values), _THOMSEN
+        _refuse(
+            name,
+            field,
+            (field < least) | (field > most),
+            f"from {least} to {most}",
+            "it is a fraction, so divide percent by 100, and fill any null values",
+        )
+        return field
+
+    def _angle(self, name: str, values: ArrayLike, most: float) -> NDArray:
+        angle = self._field(name, values)
+        wrong = abs(angle) > most + _ROUNDING
+        cure = "it is in radians, so convert degrees with np.radians"
+        _refuse(name, angle, wrong, f"from {-most:.2f} to {most:.2f}", cure)
+        return angle
+
+    def _quality(self, values: ArrayLike) -> NDArray:
+        q = self._field("q", values)
+        _refuse("q", q, q <= 0, "positive", "give rock without loss a large Q, such as 1e6")
+        _refuse("q", q, q < _LEAST_Q, f"at least {_LEAST_Q:g}", "pass Q itself, not 1/Q")
+        return q
+
+    def _frequency(self, values: ArrayLike) -> NDArray | float:
+        frequency = self._field("q_frequency", values)
+        _refuse("q_frequency", frequency, frequency <= 0, "positive", "it is in Hz")
+        return frequency if np.ndim(values) else float(frequency.flat[0])
+
 
 def check_velocity_unit(name: str, fastest: float) -> None:
     """Refuse a velocity that can only be in km/s."""
@@ -130,13 +207,15 @@ def check_velocity_unit(name: str, fastest: float) -> None:
         )
 
 
+def _refuse(name: str, field: NDArray, wrong: NDArray, rule: str, cure: str) -> None:
+    if wrong.any():
+        cell = _first(wrong)
+        raise ValueError(f"`{name}` must be {rule}, but is {field[cell]:g} at cell {cell}; {cure}")
+
+
 def _require_positive(name: str, field: NDArray) -> None:
-    if field.min() <= 0:
-        cell = _first(field == field.min())
-        raise ValueError(
-            f"`{name}` must be positive, but is {field.min():g} at cell {cell}; "
-            "pass the background itself, not a perturbation, and fill any null values"
-        )
+    cure = "pass the background itself, not a perturbation, and fill any null values"
+    _refuse(name, field, field <= min(field.min(), 0), "positive", cure)
 
 
 def _refuse_null_values(name: str, field: NDArray) -> None:

@@ -1,7 +1,12 @@
 """The acoustic Born operator."""
 
-from .engine.wave_born import WaveBorn
-from .physics.acoustic import Acoustic
+from collections.abc import Sequence
+
+from ..acquisition import Medium
+from .compatibility import fields_of
+from .engine.interface import WaveBorn, WaveEquation
+from .parameters import THOMSEN
+from .physics import equation_for
 
 
 class AcousticBorn(WaveBorn):
@@ -72,4 +77,6 @@ class AcousticBorn(WaveBorn):
     dtype('float32')
     """
 
-    _equation = Acoustic
+    def _equation_for(self, medium: Medium, parameters: str | Sequence[str]) -> type[WaveEquation]:
+        perturbed = {name for name in THOMSEN if name in parameters}
+        return equation_for((fields_of(medium) - {"vs"}) | perturbed)

@@ -1,7 +1,7 @@
 """Checks that a survey can be simulated in a medium, and that the problem is not too large."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 from scipy.optimize import brentq
@@ -50,6 +50,27 @@ def check_geometry(medium: Medium, survey: Survey) -> None:
     stations = np.hstack([survey.sources, receivers])
     if stations.shape[1] > _CROWD and (np.ptp(stations, axis=1) < medium.spacing).all():
         warn("`sources` and `receivers` all lie within one cell; they may be in km, not m")
+
+
+def fields_of(*media: Medium) -> set[str]:
+    """The names of all that any of them was given. What is no `Medium` is refused elsewhere."""
+    attributes = (getattr(medium, "__dict__", {}).items() for medium in media)
+    return {name for each in attributes for name, value in each if value is not None}
+
+
+def unhonoured(fields: Collection[str], honoured: Collection[str]) -> list[str]:
+    """Those of a medium's `fields` that change P waves, and are not `honoured`."""
+    changing = Medium._ANISOTROPY + Medium._ATTENUATION
+    return [name for name in changing if name in fields and name not in honoured]
+
+
+def check_honoured(medium: Medium, honoured: Collection[str], waves: str) -> None:
+    """Refuse anisotropy or attenuation that these `waves` would ignore."""
+    if names := unhonoured(fields_of(medium), honoured):
+        raise ValueError(
+            f"{waves} cannot honour the medium's {', '.join(f'`{name}`' for name in names)}. "
+            "Leave that out of the Medium, or use AcousticBorn, or `simulate` with elastic=False"
+        )
 
 
 def check_surroundings(surroundings: Medium, medium: Medium, needs: Sequence[str]) -> None:

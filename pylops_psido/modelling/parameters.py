@@ -14,16 +14,22 @@ BULK_SENSITIVITY: dict[tuple[str, ...], tuple[float, ...]] = {
     ("impedance", "rho"): (2.0, -1.0),
     ("bulk", "rho"): (1.0, 0.0),
 }
+#: Their changes are absolute.
+THOMSEN = "epsilon", "delta"
 
 
 def check_parameters(
-    parameters: str | Sequence[str], valid: Collection[tuple[str, ...]] = BULK_SENSITIVITY
+    parameters: str | Sequence[str],
+    valid: Collection[tuple[str, ...]] = BULK_SENSITIVITY,
+    extra: Sequence[str] = (),
 ) -> tuple[str, ...]:
-    """Return `parameters` as one of the `valid` tuples."""
+    """Return `parameters` as one of the `valid` tuples, with or for any of the `extra` names."""
     names = (parameters,) if isinstance(parameters, str) else tuple(parameters)
-    if names not in valid:
+    rest = tuple(name for name in names if name not in extra)
+    if not (rest in valid if rest else names) or any(names.count(name) > 1 for name in extra):
         choices = ", ".join(repr(each if each[1:] else each[0]) for each in valid)
-        raise ValueError(f"`parameters` must be one of {choices}; got {parameters!r}")
+        more = f", with or without {' and '.join(map(repr, extra))}, or those alone" * bool(extra)
+        raise ValueError(f"`parameters` must be one of {choices}{more}; got {parameters!r}")
     return names
 
 

@@ -6,9 +6,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from .._core.checks import flag
 from ..acquisition import Medium, Survey
-from .compatibility import check_surroundings
+from .compatibility import check_honoured, check_surroundings, fields_of
 from .engine.shot_loop import ShotLoop
-from .physics import EQUATIONS
+from .physics import equation_for
 
 
 def simulate(
@@ -76,15 +76,16 @@ def simulate(
     fixed. That matters only for a perturbation that is not zero in the outermost cells of the model
     or of an aperture: to compare the two for such a one, pass the background as `surroundings`.
     """
-    has = {name for name, value in getattr(medium, "__dict__", {}).items() if value is not None}
+    outside = medium if surroundings is None else surroundings
+    has = fields_of(medium) | (fields_of(outside) - {"vs"})
     if elastic is not None:
         has = has | {"vs"} if flag("elastic", elastic) else has - {"vs"}
-    equation = next(each for each in EQUATIONS if has.issuperset(each.NEEDS))
+    equation = equation_for(has)
     # Any parameters would do. The first are the Born operator's default, which shares the kernel.
     first, stations = tuple(next(iter(equation.PARAMETERS))), (source, receiver)
     options = equation.check(
         medium, survey, first, stations, space_order, free_surface, aperture, dtype
     )
-    outside = medium if surroundings is None else surroundings
     check_surroundings(outside, medium, equation.NEEDS)
+    check_honoured(outside, equation.HONOURS, f"{equation.__name__} waves")
     return ShotLoop(equation, options, medium, outside, survey, workers).simulate()

@@ -114,7 +114,7 @@ def shapes(domain: Domain, statement: Statement) -> tuple[Values, Values]:
     memories, fluxes = {}, {}
     for side in sides(domain.ndim, domain.free_surface):
         before, after = domain.shape[: side.axis], domain.shape[side.axis + 1 :]
-        for name, term in statement.derivatives(side.axis).items():
+        for name, term in statement.stretched(side.axis).items():
             memories[f"{name}_memory{side}"] = (*before, LAYER, *after)
             if term.func == second_derivative:
                 memories[f"{name}_flux_memory{side}"] = (*before, LAYER, *after)

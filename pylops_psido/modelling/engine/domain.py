@@ -40,19 +40,21 @@ class Domain:
 
     The halo stays zero. The undamped gap holds whatever reaches past the model's edge, of a
     station's footprint or of a scatterer's stencil. Reciprocity, and so the exact adjoint,
-    holds only between undamped cells.
+    holds only between undamped cells. A physics may widen the gap by a `margin`.
 
     Under a free surface the model's first row lies on it, and the halo above holds mirror images.
     """
 
-    def __init__(self, medium: Medium, order: int, free_surface: bool, dtype: np.dtype) -> None:
+    def __init__(
+        self, medium: Medium, order: int, free_surface: bool, dtype: np.dtype, margin: int = 0
+    ) -> None:
         self.order, self.free_surface, self.dtype = order, free_surface, dtype
         self.spacing = np.array(medium.spacing)
         self.ndim = medium.ndim
         self._origin = np.array(medium.origin)
         self._model_shape = np.array(medium.shape)
 
-        self.gap = max(STATION_RADIUS, order // 2)
+        self.gap = max(STATION_RADIUS, margin + order // 2)
         frame = LAYER + self.gap
         before = np.array([frame] * (self.ndim - 1) + [0 if free_surface else frame])
         stepped = before + self._model_shape + frame

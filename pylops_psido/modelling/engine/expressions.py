@@ -15,7 +15,10 @@ Expression = Any
 
 #: ``derivative(f, axis)``, on a staggered grid: it lies half a cell from f along that axis.
 derivative = sympy.Function("derivative")
-#: ``second_derivative(f, axis)``, by a centred stencil.
+#: ``centred_derivative(f, axis)``, which lies where f does. The absorbing layer does not stretch
+#: it, so it must have no effect there.
+centred_derivative = sympy.Function("centred_derivative")
+#: ``second_derivative(f, axis)``, by a centred stencil. A third argument lowers its order.
 second_derivative = sympy.Function("second_derivative")
 #: ``next_level(u)``: a wavefield one time step on. Before the leapfrog step, it is one step back.
 next_level = sympy.Function("next_level")
@@ -27,7 +30,7 @@ acceleration = sympy.Function("acceleration")
 class Field:
     """An array on the grid."""
 
-    #: "wavefield", "auxiliary", "coefficient", "snapshot" or "contrast".
+    #: "wavefield", "auxiliary", "coefficient", "constant", "snapshot" or "contrast".
     kind: str
     #: The axes along which it lies half a cell beyond its index.
     staggered: frozenset[int] = frozenset()
@@ -58,6 +61,12 @@ class Statement:
         named = enumerate(derivatives_in(self.equations))
         return {f"{self.name}_d{n}": term for n, term in named if axis in (None, term.args[1])}
 
+    def stretched(self, axis: int) -> dict[str, Expression]:
+        """Those of them that the absorbing layers across this axis change."""
+        return {
+            n: term for n, term in self.derivatives(axis).items() if term.func != centred_derivative
+        }
+
 
 @dataclass(frozen=True)
 class Program:
@@ -74,16 +83,18 @@ class Program:
 @sympy.cacheit
 def derivatives_in(expression: Expression) -> list[Expression]:
     """Each once, in the same order in every process."""
-    return sorted(expression.atoms(derivative, second_derivative), key=sympy.default_sort_key)
+    found = expression.atoms(derivative, centred_derivative, second_derivative)
+    return sorted(found, key=sympy.default_sort_key)
 
 
 def position(expression: Expression, fields: Mapping[str, Field], ndim: int) -> Field:
     """A field with its staggering and parity, which follow from its first wave term."""
     for term in sympy.preorder_traversal(expression):
-        if term.func == derivative:
+        if term.func in (derivative, centred_derivative):
             inner, axis = position(term.args[0], fields, ndim), int(term.args[1])
             parity = -inner.parity if axis == ndim - 1 else inner.parity
-            return replace(inner, staggered=inner.staggered ^ {axis}, parity=parity)
-        if term.is_Symbol and fields[term.name].kind not in ("coefficient", "contrast"):
+            moved = {axis} if term.func == derivative else set()
+            return replace(inner, staggered=inner.staggered ^ moved, parity=parity)
+        if term.is_Symbol and fields[term.name].kind in ("wavefield", "auxiliary", "snapshot"):
             return fields[term.name]
     raise ValueError(f"{expression} holds no wavefield")

@@ -6,7 +6,14 @@ See docs/new_physics.rst.
 
 from ..parameters import density
 from .absorbing_layer import friction
-from .expressions import Expression, acceleration, derivative, next_level, second_derivative
+from .expressions import (
+    Expression,
+    acceleration,
+    centred_derivative,
+    derivative,
+    next_level,
+    second_derivative,
+)
 from .interpolation import Midpoints
 from .snapshots import Region
 from .stations import PRESSURE

@@ -35,6 +35,13 @@ def second_difference(order: int) -> NDArray:
 
 
 @functools.cache
+def centred_weights(order: int) -> NDArray:
+    """The ``order + 1`` weights of the centred first derivative."""
+    offsets = range(-order // 2, order // 2 + 1)
+    return np.array(sympy.finite_diff_weights(1, list(offsets), 0)[1][-1], dtype=float)
+
+
+@functools.cache
 def first_difference(order: int) -> NDArray:
     """Weights at offsets 0, 1, ... of the derivative D for which −DᵀD is `second_difference`.
 
@@ -71,6 +78,14 @@ def centred_difference(field: Indexed, point: Sequence[Any], axis: int, order: i
     return centre * field(point) + sum(
         weight * (field(shifted(point, axis, -i)) + field(shifted(point, axis, i)))
         for i, weight in enumerate(sides, start=1)
+    )
+
+
+def centred_slope(field: Indexed, point: Sequence[Any], axis: int, order: int) -> Any:
+    """The symbolic first difference of ``field(point)`` along `axis`."""
+    return sum(
+        weight * (field(shifted(point, axis, i)) - field(shifted(point, axis, -i)))
+        for i, weight in enumerate(centred_weights(order)[order // 2 + 1 :], start=1)
     )
 
 

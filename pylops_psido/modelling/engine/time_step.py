@@ -73,6 +73,11 @@ class TimeStep:
         self.coefficients[name] = array
         return self._field(name, Field("coefficient"))
 
+    def constant(self, name: str, value: float) -> Expression:
+        """A number that depends on the medium, and so is not compiled into the kernel."""
+        self.coefficients[name] = value
+        return self._field(name, Field("constant"))
+
     def contrast(self, name: str, staggered: Iterable[int] = ()) -> Expression:
         """A coefficient of the scattering sources. It also names the image that is its adjoint."""
         self.contrasts.append(name)

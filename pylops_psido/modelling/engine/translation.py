@@ -14,6 +14,7 @@ from .expressions import (
     Expression,
     Program,
     Statement,
+    centred_derivative,
     derivative,
     derivatives_in,
     next_level,
@@ -21,7 +22,7 @@ from .expressions import (
     second_derivative,
 )
 from .loops import Loops
-from .stencil import centred_difference, staggered_difference
+from .stencil import centred_difference, centred_slope, staggered_difference
 
 Point = Sequence[Any]
 
@@ -79,18 +80,18 @@ class _Translator:
 
     def absorb(self, statement: Statement, side: Side) -> Iterator[Any]:
         """Add to each target what stretching the derivatives across this layer changes."""
-        order, terms = self.program.order, statement.derivatives(side.axis)
+        terms = statement.stretched(side.axis)
         inner = Layer(self.loops, side, f"{statement.name}_inner")
         for name, term in terms.items():
             if term.func == second_derivative:
-                yield from inner.flux(name, partial(self.at, term.args[0]), order)
+                yield from inner.flux(name, partial(self.at, term.args[0]), self.order(term))
 
         layer = Layer(self.loops, side, f"{statement.name}_")
         point = layer.point
         for name, term in terms.items():
             if term.func == second_derivative:
                 field = partial(self.at, term.args[0])
-                equations, change = layer.stretch_second(name, field, order)
+                equations, change = layer.stretch_second(name, field, self.order(term))
                 change *= self.scale(term)
             else:
                 profile = "half" if self.is_staggered(term, side.axis) else "node"
@@ -125,11 +126,13 @@ class _Translator:
         """The expression in array elements, at these indices."""
         if term.func == next_level:
             return self.loops.wavefield(term.args[0].name)[self.loops.now + 1, *point]
-        if term.func in (derivative, second_derivative):
+        if term.func in (derivative, centred_derivative, second_derivative):
             field, axis = partial(self.at, term.args[0]), int(term.args[1])
-            stencil = field, point, axis, self.program.order
+            stencil = field, point, axis, self.order(term)
             if term.func == second_derivative:
                 return self.scale(term) * centred_difference(*stencil)
+            if term.func == centred_derivative:
+                return self.scale(term) * centred_slope(*stencil)
             return self.scale(term) * staggered_difference(*stencil, self.is_staggered(term, axis))
         if type(term) is sympy.Symbol:
             return self.element(term.name, point)
@@ -139,6 +142,8 @@ class _Translator:
         loops, field = self.loops, self.fields[name]
         if field.kind == "wavefield":
             return loops.wavefield(name)[loops.now, *point]
+        if field.kind == "constant":
+            return loops.constant(name)
         if field.kind == "contrast":
             array = "images" if self.task == "image" else "contrasts"
             return loops.array(array, ["row", *loops.point])[field.row, *point]
@@ -156,6 +161,10 @@ class _Translator:
         """1 / h or 1 / h², for a derivative."""
         power = "_squared" if term.func == second_derivative else ""
         return self.loops.constant(f"scale{term.args[1]}{power}")
+
+    def order(self, term: Expression) -> int:
+        """That of a derivative's stencil."""
+        return int(term.args[2]) if term.args[2:] else self.program.order
 
     def is_staggered(self, term: Expression, axis: int) -> bool:
         return axis in position(term, self.fields, self.program.ndim).staggered
@@ -183,5 +192,6 @@ def _check_update(statement: Statement) -> None:
         if derivatives_in(term.args[0]):
             raise ValueError(f"{term} is nested; update an auxiliary field with its inner part")
     for count, (target, _) in enumerate(statement.equations, 1):
-        if any(value.has(target) for _, value in statement.equations[count:]):
+        later = statement.equations[count:]
+        if statement.derivatives() and any(value.has(target) for _, value in later):
             raise ValueError(f"{target} is read by the update that sets it; make that two updates")

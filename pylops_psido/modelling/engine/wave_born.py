@@ -12,7 +12,7 @@ from ..._core.expressions import counted, has_own_products
 from ..._core.shots import Respond
 from ...acquisition import Medium, Survey
 from ..born import Born
-from ..compatibility import cells_per_wavelength, check_surroundings
+from ..compatibility import cells_per_wavelength, check_honoured, check_surroundings
 from .plan import MemoryUsage
 from .shot import Shot
 from .shot_loop import ShotLoop, Task
@@ -39,6 +39,7 @@ class WaveBorn(Born):
         workers: int | None = None,
         dtype: DTypeLike = "float32",
     ) -> None:
+        self._equation = self._equation_for(medium, parameters)
         self._options = options = self._equation.check(
             medium, survey, parameters, self._stations, space_order, free_surface, aperture, dtype
         )
@@ -58,6 +59,10 @@ class WaveBorn(Born):
             application, and with ``kept`` only in the first.
         """
         return self._loop.memory_usage()
+
+    def _equation_for(self, medium: Medium, parameters: str | Sequence[str]) -> type[WaveEquation]:
+        """For a subclass whose equation depends on the arguments."""
+        return self._equation
 
     @property
     def _highest_frequency(self) -> float:
@@ -110,4 +115,5 @@ class WaveBorn(Born):
 def simulate_like(F: WaveBorn, medium: Medium) -> NDArray:
     """The forward map of which `F` is the derivative, for a medium on the same grid."""
     check_surroundings(F.medium, medium, F._equation.NEEDS)
+    check_honoured(medium, F._equation.HONOURS, f"{F._equation.__name__} waves")
     return ShotLoop(F._equation, F._options, medium, F.medium, F.survey, F.workers).simulate()

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..._core.checks import flag, float_dtype
 from ...acquisition import Medium, Survey
-from ..compatibility import check_geometry, check_sampling, check_submerged
+from ..compatibility import check_geometry, check_honoured, check_sampling, check_submerged
 from ..parameters import check_parameters
 from .aperture import check_aperture
 from .domain import Domain
@@ -46,12 +46,15 @@ class WaveEquation(ABC):
     PARAMETERS: ClassVar[Collection[Any]]
     #: The fields of a `Medium` that it cannot do without, besides vp.
     NEEDS: ClassVar[tuple[str, ...]] = ()
+    #: The fields of anisotropy and attenuation that it takes into account. Others are refused.
+    HONOURS: ClassVar[tuple[str, ...]] = ()
     #: In 2D and 3D, what stations may emit and record, the default first: pressure, or an axis.
     COMPONENTS: ClassVar[Mapping[int, Sequence[str]]] = {2: [PRESSURE], 3: [PRESSURE]}
 
     def __init__(self, medium: Medium, surroundings: Medium, options: Options) -> None:
         self.parameters, self.options = options.parameters, options
-        self.domain = Domain(medium, options.order, options.free_surface, options.dtype)
+        margin = self.margin(medium, surroundings)
+        self.domain = Domain(medium, options.order, options.free_surface, options.dtype, margin)
         self.step = self.discretize(medium, surroundings)
 
     @abstractmethod
@@ -65,6 +68,10 @@ class WaveEquation(ABC):
     @abstractmethod
     def to_model(self, images: Mapping[str, NDArray]) -> NDArray:
         """The adjoint of `set_contrasts`."""
+
+    def margin(self, medium: Medium, surroundings: Medium) -> int:
+        """Cells around the model in which the medium may change, before the absorbing layer."""
+        return 0
 
     @classmethod
     def slowest_wave(cls, medium: Medium) -> float:
@@ -101,6 +108,7 @@ class WaveEquation(ABC):
         names, order = cls.check_parameters(parameters), check_order(space_order)
         free_surface, aperture = flag("free_surface", free_surface), check_aperture(aperture)
         check_geometry(medium, survey)
+        check_honoured(medium, cls.HONOURS, f"{cls.__name__} waves")
         cls.check_medium(medium)
         known = cls.COMPONENTS[medium.ndim]
         source, *receivers = components(known, survey, *stations) if stations else 2 * [known[0]]

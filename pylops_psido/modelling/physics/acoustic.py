@@ -10,11 +10,10 @@ perturbations κ of the bulk modulus and r of the density, the scattered field h
     κ u_tt / v² + γ u − (r Δu + Δ(r u)) / 2,    γ = (Δ(r β) / β + r V) / 2.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import LinAlgError, cholesky_banded
 from scipy.ndimage import correlate1d
 
 from ...acquisition import Medium
@@ -29,30 +28,35 @@ from ..engine.interface import (
     next_level,
     second_difference,
 )
-from ..parameters import BULK_SENSITIVITY
+from ..parameters import BULK_SENSITIVITY, THOMSEN, check_parameters
+from .attenuation import Attenuation
+from .density import require_stable_density
 
 
 class Acoustic(WaveEquation):
     """Pressure waves in a fluid."""
 
     PARAMETERS = BULK_SENSITIVITY
+    HONOURS = Medium._ATTENUATION
 
     def discretize(self, medium: Medium, surroundings: Medium) -> TimeStep:
         domain, dtype = self.domain, self.domain.dtype
-        vp = domain.extend(medium.vp, surroundings.vp)
         beta = domain.extend(density(medium), density(surroundings)) ** -0.5
         potential = np.zeros(domain.shape)
         if varies := np.ptp(beta):
-            _require_stable_density(beta, domain.order)
+            require_stable_density(beta, domain.order)
             potential = self._laplacian(beta) / beta
-        step = TimeStep(domain, vp, np.max(vp**2 * (domain.squared_nyquist() + potential)))
+        nyquist = domain.squared_nyquist() + potential
+        losses = Attenuation(domain, medium, surroundings, nyquist)
+        step = TimeStep(domain, losses.vp, np.max(losses.vp**2 * nyquist))
         self._beta, self._potential = beta.astype(dtype), potential.astype(dtype)
         self._sensitivity = np.array(BULK_SENSITIVITY[self.parameters], dtype)
 
-        u, gain = step.wavefield("u"), step.coefficient("gain", (vp * step.dt) ** 2)
+        u, gain = step.wavefield("u"), step.coefficient("gain", losses.gain(step))
         force = step.laplacian(u)
         if varies:
             force -= step.coefficient("potential", potential) * u
+        losses.damp(step, u)
         step.leapfrog({u: gain * force})
         step.inject(PRESSURE, {next_level(u): 1}, weight=step.coefficients["gain"] / self._beta)
         step.record(PRESSURE, u, weight=1 / self._beta)
@@ -101,25 +105,7 @@ class Acoustic(WaveEquation):
         terms = [correlate1d(field, weights / h**2, axis, mode="nearest") for axis, h in axes]
         return np.sum(terms, axis=0)
 
-
-def _require_stable_density(beta: NDArray, order: int) -> None:
-    """Refuse a density for which −∂² + ∂²β / β is indefinite along some grid line.
-
-    Wide stencils have negative weights, and across a large enough jump those win, so that the
-    field grows whatever the time step.
-    """
-    weights = second_difference(order)
-    for axis in range(beta.ndim):
-        lines = np.moveaxis(beta, axis, -1)
-        bands = np.zeros((order // 2 + 1, *lines.shape))
-        bands[0] = correlate1d(lines, weights, mode="nearest") / lines - weights[order // 2]
-        for offset in range(1, len(bands)):
-            bands[offset, ..., :-offset] = -weights[order // 2 + offset]
-        try:
-            cholesky_banded(bands.reshape(len(bands), -1), lower=True, check_finite=False)
-        except LinAlgError:
-            raise ValueError(
-                f"`rho` jumps too sharply for a stable stencil of order {order}: it spans "
-                f"{beta.max() ** -2:g} to {beta.min() ** -2:g} kg/m³. Smooth its logarithm over "
-                "a few cells, remove any air from the model, or use space_order=2"
-            ) from None
+    @classmethod
+    def check_parameters(cls, parameters: str | Sequence[str]) -> tuple[str, ...]:
+        # Its operator takes another equation for those, but the error should list them.
+        return check_parameters(parameters, cls.PARAMETERS, THOMSEN)

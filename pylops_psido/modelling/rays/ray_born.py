@@ -14,7 +14,7 @@ from ..._core.shots import split
 from ...acquisition import Medium, Survey
 from ...acquisition.survey import trace_counts
 from ..born import Born
-from ..compatibility import check_geometry, check_ray_sampling
+from ..compatibility import check_geometry, check_honoured, check_ray_sampling
 from ..parameters import BULK_SENSITIVITY, check_parameters, density
 from . import kernels
 from .direct import DirectInverse
@@ -83,6 +83,7 @@ class RayBorn(Born):
         dtype: DTypeLike = "float32",
     ) -> None:
         check_geometry(medium, survey)
+        check_honoured(medium, (), "RayBorn")
         check_ray_sampling(medium, survey)
         worker_count(workers)
         super().__init__(medium, survey, check_parameters(parameters), workers, dtype)

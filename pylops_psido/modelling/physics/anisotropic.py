@@ -1,0 +1,265 @@
+"""P waves in transversely isotropic rock (VTI and TTI), and their scattering.
+
+Each mode of `stiffness` has a wavefield q, and the first is the pressure. Their stress σ obeys
+
+    σ = Σ share T q,    e = grad (div σ / ρ),    q_tt = ρ vp² T : e.
+
+That is symmetric, and not negative, however rough the rock is. All fields lie on the cells, and are
+scaled by β = ρ^(-1/2) as in `acoustic`. Derivatives twice along one axis take its stencil and its
+potential, so isotropic rock gives its very result. Mixed ones are two centred first derivatives.
+
+Such equations also carry a slow wave, the shear artefact, in the minor modes. Those hold little of
+a P wave, and none in elliptical rock, so they get a drag: a resistance and a viscosity of their own.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...acquisition import Medium
+from ...acquisition.anisotropy import Anisotropy
+from ..engine.interface import (
+    PRESSURE,
+    Expression,
+    Region,
+    TimeStep,
+    WaveEquation,
+    acceleration,
+    centred_derivative,
+    next_level,
+    second_derivative,
+)
+from ..parameters import BULK_SENSITIVITY, THOMSEN, check_parameters
+from . import stiffness
+from .attenuation import Attenuation
+from .density import Density
+from .stiffness import RESISTANCE, VISCOSITY
+
+#: A tensor's entries by their indices, unless they are zero.
+Entries = dict[tuple[int, int], Expression]
+
+_MODEL = Region("model")
+
+
+class Anisotropic(WaveEquation):
+    """Pseudo-acoustic waves, with any tilt of the symmetry axis."""
+
+    PARAMETERS = BULK_SENSITIVITY
+    HONOURS = Medium._ANISOTROPY + Medium._ATTENUATION
+
+    def margin(self, medium: Medium, surroundings: Medium) -> int:
+        self._upright = all(stiffness.is_upright(Anisotropy.of(m)) for m in (medium, surroundings))
+        return 0 if self._upright else stiffness.TAPER
+
+    def discretize(self, medium: Medium, surroundings: Medium) -> TimeStep:
+        step, losses = self._set_coefficients(medium, surroundings)
+        axes, tensors, gain = range(self.domain.ndim), self._tensors, self._gain
+        potential, slope = self._density.coefficients(step)
+
+        q = [step.wavefield(f"q{a}") for a in range(len(tensors))]
+        stress = {ik: self._auxiliary(step, "stress", ik, ik) for ik in _upper(tensors[0])}
+        drag = {a: step.auxiliary(f"drag{a}") for a in range(1, len(q))}
+        last = {a: step.auxiliary(f"last{a}", persistent=True) for a in drag}
+        loads = [share * each for share, each in zip(self._shares, q, strict=True)]
+        step.update(
+            {stress[ik]: np.dot([tensor[ik] for tensor in tensors], loads) for ik in stress}
+            | {drag[a]: (1 + VISCOSITY) * loads[a] - VISCOSITY * last[a] for a in drag}
+            | {last[a]: loads[a] for a in drag}
+        )
+        self._scatter_stress(step, q, stress, drag, last)
+        stress = _symmetric(stress)
+
+        # The force along i, without its term along k, which the second derivative takes care of.
+        mixed = {} if self._upright else stress
+        force = {(i, k): self._auxiliary(step, "force", (i, k), (i,)) for i, k in mixed}
+        terms = {(i, k): centred_derivative(s, k) - slope[k] * s for (i, k), s in mixed.items()}
+        step.update({force[ik]: total for ik, total in _others(terms).items()})
+        extra_strain = self._scatter_force(step, stress, force)
+
+        strain = {}
+        for (i, k), each in stress.items():
+            strain[i, k] = second_derivative(each, k) - potential[k] * each
+        for (i, k), each in force.items():
+            strain[i, k] += centred_derivative(each, k) + slope[k] * each
+        drives = [_contract(tensor, strain) for tensor in tensors]
+        for a, each in drag.items():
+            drives[a] += RESISTANCE * sum(second_derivative(each, k, 2) for k in axes)
+        losses.damp(step, *q)
+        step.leapfrog({each: gain * drive for each, drive in zip(q, drives, strict=True)})
+
+        weight = 1 / self._density.beta
+        step.inject(PRESSURE, {next_level(q[0]): 1}, weight=step.coefficients["gain"] * weight)
+        step.record(PRESSURE, q[0], weight=weight)
+        self._scatter_moduli(step, q)
+        self._scatter_strain(step, q, strain, drives, extra_strain)
+        return step
+
+    def _scatter_moduli(self, step: TimeStep, q: Sequence[Expression]) -> None:
+        """Off δκ / κ for the pressure, and off δ(vp²) / vp² for the other modes, which keep their β.
+
+        Their images lack a factor 1 / gain, which `to_model` supplies.
+        """
+        bulk, square = step.contrast("bulk"), step.contrast("square")
+        sources, images = {}, {bulk: 0, square: 0}
+        for a, q0_tt in enumerate(step.save(_MODEL, *map(acceleration, q))):
+            sources[next_level(q[a])] = (square if a else bulk) * q0_tt
+            images[square if a else bulk] += self._shares[a] * q[a] * q0_tt
+        step.scatter(_MODEL, sources)
+        step.image(_MODEL, images)
+
+    def _scatter_stress(
+        self, step: TimeStep, q: Sequence[Expression], stress: Entries, drag: dict, last: dict
+    ) -> None:
+        """Off the pressure's tensor and the other modes' shares. `_scatter_strain` images them."""
+        self._d = {name: step.contrast(name) for name in self._stiffnesses}
+        if not self._d:
+            return
+        self._q0 = q0 = step.save(_MODEL, *(q if "share1" in self._d else q[:1]))
+        sources = {
+            each: (int(i == k) * self._d["a"] + self._tensors[1][i, k] * self._d["b"]) * q0[0]
+            for (i, k), each in stress.items()
+        }
+        for a in range(1, len(q0)):
+            load = self._d[f"share{a}"] * q0[a]
+            sources |= {drag[a]: (1 + VISCOSITY) * load, last[a]: load}
+            for ik, each in stress.items():
+                sources[each] += self._tensors[a][ik] * load
+        step.scatter(_MODEL, sources)
+
+    def _scatter_force(self, step: TimeStep, stress: Entries, force: Entries) -> Entries:
+        """Off the density's potentials and slopes. Returns what they add to the strain."""
+        if "rho" not in self.parameters:
+            return {}
+        potential, slope = self._density.contrasts(step)
+        stress0, force0 = (
+            dict(zip(fields, step.save(self._wider, *fields.values()), strict=True))
+            for fields in (_upper(stress), force)
+        )
+        stress0 = _symmetric(stress0)
+        terms = {(i, k): -slope[k] * stress0[i, k] for i, k in force}
+        step.scatter(self._wider, {force[ik]: total for ik, total in _others(terms).items()})
+
+        strain, images = {}, dict.fromkeys(potential + slope * bool(force), 0)
+        for i, k in stress:
+            strain[i, k] = -potential[k] * stress0[i, k]
+            images[potential[k]] -= stress[i, k] * stress0[i, k]
+        for i, k in force:
+            strain[i, k] += slope[k] * force0[i, k]
+            images[slope[k]] += stress[i, k] * force0[i, k] + force[i, k] * stress0[i, k]
+        step.image(self._wider, images)
+        return strain
+
+    def _scatter_strain(
+        self,
+        step: TimeStep,
+        q: Sequence[Expression],
+        strain: Entries,
+        drives: Sequence[Expression],
+        extra: Entries,
+    ) -> None:
+        """Off the pressure's tensor once more, and from the `extra` strain."""
+        if extra:
+            pushes = (self._gain * _contract(tensor, extra) for tensor in self._tensors)
+            step.scatter(self._wider, dict(zip(map(next_level, q), pushes, strict=True)))
+        if self._d:
+            d, q0 = self._d, self._q0
+            trace = sum(each for (i, k), each in strain.items() if i == k)
+            parts = {d["a"]: trace, d["b"]: _contract(self._tensors[1], strain)}
+            parts0 = dict(zip(parts, step.save(_MODEL, *parts.values()), strict=True))
+            push = self._gain * sum(contrast * each for contrast, each in parts0.items())
+            step.scatter(_MODEL, {next_level(q[0]): push})
+            images = {each: q0[0] * parts[each] + q[0] * parts0[each] for each in parts}
+            step.image(
+                _MODEL, images | {d[f"share{a}"]: q0[a] * drives[a] for a in range(1, len(q0))}
+            )
+
+    def _set_coefficients(
+        self, medium: Medium, surroundings: Medium
+    ) -> tuple[TimeStep, Attenuation]:
+        domain = self.domain
+        rock = Anisotropy.of(medium).map(domain.extend, Anisotropy.of(surroundings))
+        shares, tensors = stiffness.modes(rock, domain, self._upright)
+        self._density = Density(domain, medium, surroundings, mixed=not self._upright)
+        nyquist = stiffness.highest_eigenvalue(domain, shares, tensors, self._density.potentials())
+        losses = Attenuation(domain, medium, surroundings, nyquist)
+        fastest = losses.vp * rock.extreme_speed(np.maximum)
+        step = TimeStep(domain, fastest, np.max(losses.vp**2 * nyquist))
+
+        def field(name: str, values: NDArray) -> Expression:
+            return step.coefficient(name, values) if values.ndim else int(values)
+
+        self._gain = field("gain", losses.gain(step))
+        self._shares = [field(f"mode{a}", share) for a, share in enumerate(shares)]
+        self._tensors = [
+            _symmetric({(i, k): field(f"mode{a}_{i}{k}", each) for (i, k), each in tensor.items()})
+            for a, tensor in enumerate(tensors)
+        ]
+        self._wider = Region("wider", margin=domain.order // 2)
+        self._factors = [self._sensitivity(name, Anisotropy.of(medium)) for name in self.parameters]
+        self._stiffnesses = sorted(set().union(*self._factors) - {"bulk", "square"})
+        return step, losses
+
+    def _sensitivity(self, name: str, rock: Anisotropy) -> dict[str, NDArray]:
+        """The contrasts in the model, for a unit change of one parameter."""
+        if name in THOMSEN:
+            a, b, anelliptic, shear = stiffness.derivatives(rock.epsilon, rock.delta, name)
+            factors: dict[str, Any] = {"a": a, "b": b, "share1": anelliptic}
+            factors |= {f"share{mode}": shear for mode in range(2, len(self._shares))}
+        else:
+            others = tuple(each for each in self.parameters if each not in THOMSEN)
+            bulk = BULK_SENSITIVITY[others][others.index(name)]
+            factors = {"bulk": bulk, "square": bulk - (name == "rho")}
+        if name == "rho":  # the pressure stays scaled by the background's β, as stations take it
+            a, b, *_ = stiffness.moduli(rock.epsilon, rock.delta)
+            factors |= {"a": -a / 2, "b": -b / 2}
+        return {key: np.asarray(each, self.domain.dtype) for key, each in factors.items()}
+
+    def set_contrasts(self, contrasts: Mapping[str, NDArray], model: NDArray) -> None:
+        for factors, change in zip(self._factors, model, strict=True):
+            for name, factor in factors.items():
+                contrasts[name][self.domain.box()] += factor * change
+        if "rho" in self.parameters:
+            self._density.set_contrasts(contrasts, model[self.parameters.index("rho")])
+
+    def to_model(self, images: Mapping[str, NDArray]) -> NDArray:
+        inside = self.domain.box()
+        for name in ("bulk", "square"):
+            images[name][inside] /= self.step.coefficients["gain"][inside]
+        rows = [sum(f * images[name][inside] for name, f in each.items()) for each in self._factors]
+        if "rho" in self.parameters:
+            rows[self.parameters.index("rho")] += self._density.to_model(images)
+        return np.array(rows)
+
+    def _auxiliary(
+        self, step: TimeStep, stem: str, indices: tuple[int, int], axes: Sequence[int]
+    ) -> Expression:
+        """Above a free surface the pressure is odd, and each of the `axes` that is depth flips it."""
+        flips = axes.count(self.domain.ndim - 1)
+        return step.auxiliary(f"{stem}{indices[0]}{indices[1]}", parity=1 if flips % 2 else -1)
+
+    @classmethod
+    def slowest_wave(cls, medium: Medium) -> float:
+        return float(np.min(medium.vp * Anisotropy.of(medium).extreme_speed(np.minimum)))
+
+    @classmethod
+    def check_parameters(cls, parameters: str | Sequence[str]) -> tuple[str, ...]:
+        return check_parameters(parameters, cls.PARAMETERS, THOMSEN)
+
+
+def _upper(tensor: Entries) -> Entries:
+    return {(i, k): each for (i, k), each in tensor.items() if i <= k}
+
+
+def _symmetric(upper: Entries) -> Entries:
+    return upper | {(k, i): each for (i, k), each in upper.items()}
+
+
+def _contract(tensor: Entries, other: Entries) -> Expression:
+    return sum(tensor[ik] * other[ik] for ik in tensor)
+
+
+def _others(terms: Entries) -> Entries:
+    """For each entry, the sum of the others in its row."""
+    return {(i, k): sum(t for (j, m), t in terms.items() if j == i and m != k) for i, k in terms}

@@ -1,0 +1,103 @@
+"""Constant Q, for any wavefield that is stepped by leapfrog.
+
+In Kjartansson's model, with γ = arctan(1/Q) / π, the compliance 1 / v² has the factor
+(iω/ω₀)^(−2γ) / cos²(πγ/2). A dashpot and three standard linear solids are fitted to that over the
+band of the grid, so that the medium does not change with the wavelet:
+
+    u_tt / v² + a u_t + Σ bₗ (u_t − mₗ) = force,    τₗ ∂ₜ mₗ + mₗ = u_t.
+
+No coefficient is negative, so the rock never gains energy. The losses act within each cell, so the
+equation stays reciprocal.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+
+from ...acquisition import Medium
+from ..compatibility import cells_per_wavelength
+from ..engine.clock import round_down, stable_step
+from ..engine.domain import Domain
+from ..engine.interface import Expression, TimeStep, next_level
+
+# The frequencies of the fit, and the relaxation times, by the highest ω that the grid carries.
+_BAND = np.geomspace(0.025, 0.6, 40)
+_TIMES = np.array([1.0, 6.0, 31.0])
+# The fit is made for these values of γ, and interpolated. They reach past the least Q.
+_EXPONENTS = np.linspace(0, 0.16, 17)
+
+
+class Attenuation:
+    """The losses of a medium on a domain, where ω² is at most `nyquist` times v² in each cell.
+
+    Attributes
+    ----------
+    vp : numpy.ndarray
+        The unrelaxed velocity: that of the sharpest wavefronts.
+    """
+
+    def __init__(
+        self, domain: Domain, medium: Medium, surroundings: Medium, nyquist: NDArray
+    ) -> None:
+        self.vp, self._rates = domain.extend(medium.vp, surroundings.vp), []
+        if medium.q is None and surroundings.q is None:
+            return
+        wavelength = cells_per_wavelength(domain.order) * domain.spacing.max()
+        self._top = top = round_down(2 * np.pi * surroundings.vp.min() / wavelength)
+        inside, outside = _constant_q(medium, top), _constant_q(surroundings, top)
+        exponent, self.vp = map(domain.extend, inside, outside)
+        # The fit needs the time step only roughly, and the true one depends on the fit.
+        fit = _fit(top * stable_step(np.max(self.vp**2 * nyquist)))
+        compliance, *rates = CubicSpline(_EXPONENTS, fit, axis=1)(exponent)
+        self.vp /= np.sqrt(compliance)
+        self._rates = [top * rate.clip(0) / compliance for rate in rates]
+
+    def gain(self, step: TimeStep) -> NDArray:
+        """What a unit force adds to a wavefield in one step: (v Δt)², if there is no loss."""
+        return (self.vp * step.dt) ** 2 * self._centring(step)
+
+    def damp(self, step: TimeStep, *wavefields: Expression) -> None:
+        """Put the losses into the previous level of each. Call it just before `leapfrog`.
+
+        An `acceleration` is then the work of the forces alone, as it is without loss.
+        """
+        if not self._rates:
+            return
+        centring, solids = self._centring(step), range(len(_TIMES))
+        kept = step.coefficient("kept", 2 * centring - 1)
+        shares = [centring * step.dt * rate for rate in self._rates[1:]]
+        weights = [step.coefficient(f"solid{n}", shares[n]) for n in solids]
+        relaxed = 1 / (0.5 + _TIMES / (self._top * step.dt))  # by the trapezoidal rule
+        rates = [step.constant(f"relaxed{n}", relaxed[n]) for n in solids]
+        equations = {}
+        for u in wavefields:
+            change = u - next_level(u)
+            memory = [step.auxiliary(f"{u}_memory{n}", persistent=True) for n in solids]
+            equations |= {m: m + rate * (change - m) for m, rate in zip(memory, rates, strict=True)}
+            equations[next_level(u)] = u - kept * change - np.dot(weights, memory)
+        step.update(equations)
+
+    def _centring(self, step: TimeStep) -> NDArray:
+        """The factor that comes of taking u_t from both neighbouring levels."""
+        return 1 / (1 + step.dt / 2 * np.sum(self._rates, axis=0))
+
+
+def _constant_q(medium: Medium, omega: float) -> tuple[NDArray, NDArray]:
+    """γ, and the modulus of the complex velocity at this angular frequency."""
+    if medium.q is None:
+        return np.zeros(medium.shape), medium.vp
+    exponent = np.arctan(1 / medium.q) / np.pi
+    dispersion = (omega / (2 * np.pi) / np.asarray(medium.q_frequency)) ** exponent
+    return exponent, medium.vp * dispersion * np.cos(np.pi * exponent / 2)
+
+
+def _fit(step: float) -> NDArray:
+    """1 / v², a and each b, for each of the exponents, in the units of `_BAND`.
+
+    It fits the equation as it is stepped, once the time dispersion has been removed.
+    """
+    s, cosine = 1j * _BAND, np.sqrt(1 - (_BAND * step / 2) ** 2)
+    solids = ((cosine - 1 / (cosine + s * time)) / s for time in _TIMES)
+    basis = np.column_stack([np.ones(s.size), cosine / s, *solids])
+    wanted = s[:, None] ** (-2 * _EXPONENTS)
+    return np.linalg.lstsq(*(np.vstack([each.real, each.imag]) for each in (basis, wanted)))[0]

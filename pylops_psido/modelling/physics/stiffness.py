@@ -1,0 +1,156 @@
+"""The stiffness of transversely isotropic rock without S waves, as a sum of modes.
+
+With the axis n and the unit vectors m across it, the stiffness over ρ vp² is Σ share T ⊗ T:
+
+    mode        T                      share
+    pressure    a I + b (I − 2 n nᵀ)   1
+    anelliptic  I − 2 n nᵀ             about (ε − δ) / 2, where ε > δ
+    shear       n mᵀ + m nᵀ            about (δ − ε) / 2, where δ > ε
+
+The first two make up [[1 + 2ε, √(1 + 2δ)], [√(1 + 2δ), 1]], for the stresses across and along the
+axis. Where δ > ε that is indefinite, and waves grow. There the rock gets the least shear modulus
+that gives it both its ε and its δ, and is stable.
+"""
+
+import math
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...acquisition.anisotropy import Anisotropy, shear_modulus
+from ..engine.domain import Domain
+from ..engine.stencil import centred_weights, squared_wavenumber
+
+#: Cells around the model in which the tilt fades out.
+TAPER = 12
+#: The minor modes resist their own gradient with this share of ρ vp², on top of the stiffness.
+RESISTANCE = 1.0
+#: Their viscosity over that resistance, in time steps.
+VISCOSITY = 1.0
+# δ − ε up to this is rounding.
+_ROUNDING = 1e-6
+
+#: The entries on and above the diagonal of a symmetric tensor, unless they are zero.
+Tensor = dict[tuple[int, int], NDArray]
+
+
+class Moduli(NamedTuple):
+    """The numbers in the table above."""
+
+    a: NDArray
+    b: NDArray
+    anelliptic: NDArray
+    shear: NDArray
+
+
+def moduli(epsilon: NDArray, delta: NDArray) -> Moduli:
+    """For Thomsen's parameters, which may have a tiny imaginary part."""
+    excess = needs_shear(epsilon.real, delta.real)
+    # At ε = δ, a small imaginary part must follow the rock with ε > δ.
+    lesser = np.where(excess, epsilon, delta)
+    coupling = np.sqrt(1 + 2 * lesser)
+    total = 2 * (1 + epsilon + coupling)
+    shares = 2 * (epsilon - lesser) / total, excess * shear_modulus(epsilon, delta)
+    # A little less of a minor mode makes up for the speed that its resistance adds to P waves.
+    lessened = (share / (1 + RESISTANCE * share / (1 + epsilon)) for share in shares)
+    return Moduli(np.sqrt(total) / 2, epsilon / np.sqrt(total), *lessened)
+
+
+def derivatives(epsilon: NDArray, delta: NDArray, name: str) -> Moduli:
+    """Those of `moduli` by "epsilon" or "delta", from a step along the imaginary axis."""
+    step = 1e-30
+    moved = moduli(epsilon + 1j * step * (name == "epsilon"), delta + 1j * step * (name == "delta"))
+    return Moduli(*(each.imag / step for each in moved))
+
+
+def needs_shear(epsilon: NDArray, delta: NDArray) -> NDArray:
+    """Where δ > ε."""
+    return delta > epsilon + _ROUNDING
+
+
+def is_upright(rock: Anisotropy) -> bool:
+    """Whether the stress has only normal components."""
+    return not (rock.tilt.any() or needs_shear(rock.epsilon, rock.delta).any())
+
+
+def modes(rock: Anisotropy, domain: Domain, upright: bool) -> tuple[list[NDArray], list[Tensor]]:
+    """The share and the tensor of each mode on the domain, in the order of the table."""
+    a, b, anelliptic, shear = moduli(rock.epsilon, rock.delta)
+    axes = range(domain.ndim)
+    shares = [np.array(1), anelliptic.clip(0)]
+    if upright:
+        tensors = [{(i, i): np.array(-1 if i == axes[-1] else 1) for i in axes}]
+    else:
+        n, *across = rock.axes(domain.ndim)
+        pairs = [(i, j) for i in axes for j in axes[i:]]
+        tensors = [{(i, j): (i == j) - 2 * n[i] * n[j] for i, j in pairs}]
+        if shear.any():
+            shares += [shear] * len(across)
+            tensors += ({(i, j): n[i] * m[j] + m[i] * n[j] for i, j in pairs} for m in across)
+    tensors.insert(0, {(i, j): (i == j) * a + b * entry for (i, j), entry in tensors[0].items()})
+    if not upright:
+        _fade_tilt(rock, domain, shares, tensors)
+    return shares, tensors
+
+
+def highest_eigenvalue(
+    domain: Domain, shares: list[NDArray], tensors: list[Tensor], potentials: list[NDArray]
+) -> NDArray:
+    """In each cell, an upper bound on ω² / vp², which is sharp in isotropic rock."""
+    nyquist = squared_wavenumber(domain.order, np.pi) / domain.spacing**2
+    penalty = _mixed_penalty(domain.order, domain.ndim)
+    weights = {
+        (i, k): nyquist[i] + potentials[i]
+        if i == k
+        else penalty * (nyquist[i] + nyquist[k]) + potentials[i] + potentials[k]
+        for i, k in tensors[0]
+    }
+    drag = RESISTANCE * (1 + 2 * VISCOSITY) * np.sum(4 / domain.spacing**2)
+    squares = np.zeros(domain.shape)  # of the matrix between the modes
+    for a, b in combinations_with_replacement(range(len(shares)), 2):
+        entry = sum(weight * tensors[a][ik] * tensors[b][ik] for ik, weight in weights.items())
+        squares += (1 + (a != b)) * shares[a] * shares[b] * (entry + drag * (a == b > 0)) ** 2
+    return np.sqrt(squares)
+
+
+def _mixed_penalty(order: int, ndim: int) -> float:
+    """The factor on the k² of shear stresses that covers all the mixed derivatives.
+
+    Those vanish at the Nyquist wavenumber, so the normal stresses have some room for them.
+    """
+    phase, offsets = np.linspace(0.1, 3.1, 31), np.arange(order + 1) - order // 2
+    first = (np.sin(np.outer(phase, offsets)) @ centred_weights(order)) ** 2
+    second, top = squared_wavenumber(order, phase), squared_wavenumber(order, np.pi)
+    room = np.min((top - second) / first) / (ndim - 1)
+    return float(np.max(second + first * (1 / room + ndim - 2)) / top)
+
+
+def _fade_tilt(
+    rock: Anisotropy, domain: Domain, shares: list[NDArray], tensors: list[Tensor]
+) -> None:
+    """Take out the shear stresses before the absorbing layer, in which they would grow.
+
+    Rays along each axis keep their speed meanwhile, so that those which graze a side do not turn.
+    """
+    weights = []
+    for size, side in zip(domain.shape, domain.box(), strict=True):
+        outside = np.maximum(side.start - np.arange(size), np.arange(size) + 1 - side.stop)
+        weights.append((1 + np.cos(np.pi * np.clip(outside / (TAPER + 1), 0, 1))) / 2)
+    weight = math.prod(np.ix_(*weights))
+
+    # Only the outermost cells count, and the rest of the frame repeats them.
+    edges = np.zeros(domain.shape, bool)
+    edges[domain.box(1)], edges[domain.box()] = True, False
+    outer, speed = rock.map(lambda field: field[edges]), np.ones(domain.shape)
+    pads = [(s.start - 1, n - s.stop - 1) for s, n in zip(domain.box(), domain.shape, strict=True)]
+    for i, direction in enumerate(np.eye(domain.ndim)):
+        speed[edges] = outer.ray_speed(direction)
+        wanted = np.pad(speed[domain.box(1)], pads, mode="edge") ** 2
+        found = sum(
+            share * tensor[i, i] ** 2 for share, tensor in zip(shares, tensors, strict=True)
+        )
+        tensors[0][i, i] = np.sqrt(tensors[0][i, i] ** 2 + (1 - weight**2) * (wanted - found))
+    for tensor in tensors:
+        tensor |= {(i, j): weight * entry for (i, j), entry in tensor.items() if i != j}
