@@ -12,6 +12,7 @@ Such equations also carry a slow wave, the shear artefact, in the minor modes. T
 a P wave, and none in elliptical rock, so they get a drag: a resistance and a viscosity of their own.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -35,7 +36,6 @@ from ..parameters import BULK_SENSITIVITY, THOMSEN, check_parameters
 from . import stiffness
 from .attenuation import Attenuation
 from .density import Density
-from .stiffness import RESISTANCE, VISCOSITY
 
 #: A tensor's entries by their indices, unless they are zero.
 Entries = dict[tuple[int, int], Expression]
@@ -56,16 +56,18 @@ class Anisotropic(WaveEquation):
     def discretize(self, medium: Medium, surroundings: Medium) -> TimeStep:
         step, losses = self._set_coefficients(medium, surroundings)
         axes, tensors, gain = range(self.domain.ndim), self._tensors, self._gain
-        potential, slope = self._density.coefficients(step)
+        potential, slope, weight = self._density.coefficients(step)
 
         q = [step.wavefield(f"q{a}") for a in range(len(tensors))]
         stress = {ik: self._auxiliary(step, "stress", ik, ik) for ik in _upper(tensors[0])}
         drag = {a: step.auxiliary(f"drag{a}") for a in range(1, len(q))}
         last = {a: step.auxiliary(f"last{a}", persistent=True) for a in drag}
+        viscosity = step.constant("viscosity", stiffness.viscosity(step.dt))
+        self._now = stiffness.RESISTANCE + viscosity
         loads = [share * each for share, each in zip(self._shares, q, strict=True)]
         step.update(
             {stress[ik]: np.dot([tensor[ik] for tensor in tensors], loads) for ik in stress}
-            | {drag[a]: (1 + VISCOSITY) * loads[a] - VISCOSITY * last[a] for a in drag}
+            | {drag[a]: self._now * loads[a] - viscosity * last[a] for a in drag}
             | {last[a]: loads[a] for a in drag}
         )
         self._scatter_stress(step, q, stress, drag, last)
@@ -75,8 +77,8 @@ class Anisotropic(WaveEquation):
         mixed = {} if self._upright else stress
         force = {(i, k): self._auxiliary(step, "force", (i, k), (i,)) for i, k in mixed}
         terms = {(i, k): centred_derivative(s, k) - slope[k] * s for (i, k), s in mixed.items()}
-        step.update({force[ik]: total for ik, total in _others(terms).items()})
-        extra_strain = self._scatter_force(step, stress, force)
+        step.update({force[ik]: weight * total for ik, total in _others(terms).items()})
+        extra_strain = self._scatter_force(step, stress, force, terms, weight)
 
         strain = {}
         for (i, k), each in stress.items():
@@ -85,13 +87,13 @@ class Anisotropic(WaveEquation):
             strain[i, k] += centred_derivative(each, k) + slope[k] * each
         drives = [_contract(tensor, strain) for tensor in tensors]
         for a, each in drag.items():
-            drives[a] += RESISTANCE * sum(second_derivative(each, k, 2) for k in axes)
+            drives[a] += sum(second_derivative(each, k, 2) for k in axes)
         losses.damp(step, *q)
         step.leapfrog({each: gain * drive for each, drive in zip(q, drives, strict=True)})
 
-        weight = 1 / self._density.beta
-        step.inject(PRESSURE, {next_level(q[0]): 1}, weight=step.coefficients["gain"] * weight)
-        step.record(PRESSURE, q[0], weight=weight)
+        unscale = 1 / self._density.beta
+        step.inject(PRESSURE, {next_level(q[0]): 1}, weight=step.coefficients["gain"] * unscale)
+        step.record(PRESSURE, q[0], weight=unscale)
         self._scatter_moduli(step, q)
         self._scatter_strain(step, q, strain, drives, extra_strain)
         return step
@@ -123,32 +125,35 @@ class Anisotropic(WaveEquation):
         }
         for a in range(1, len(q0)):
             load = self._d[f"share{a}"] * q0[a]
-            sources |= {drag[a]: (1 + VISCOSITY) * load, last[a]: load}
+            sources |= {drag[a]: self._now * load, last[a]: load}
             for ik, each in stress.items():
                 sources[each] += self._tensors[a][ik] * load
         step.scatter(_MODEL, sources)
 
-    def _scatter_force(self, step: TimeStep, stress: Entries, force: Entries) -> Entries:
-        """Off the density's potentials and slopes. Returns what they add to the strain."""
+    def _scatter_force(
+        self, step: TimeStep, stress: Entries, force: Entries, terms: Entries, weight: Expression
+    ) -> Entries:
+        """Off the terms of the density. Returns what they add to the strain."""
         if "rho" not in self.parameters:
             return {}
-        potential, slope = self._density.contrasts(step)
+        d, region = self._density.contrasts(step), self._density.region
         stress0, force0 = (
-            dict(zip(fields, step.save(self._wider, *fields.values()), strict=True))
+            dict(zip(fields, step.save(region, *fields.values()), strict=True))
             for fields in (_upper(stress), force)
         )
         stress0 = _symmetric(stress0)
-        terms = {(i, k): -slope[k] * stress0[i, k] for i, k in force}
-        step.scatter(self._wider, {force[ik]: total for ik, total in _others(terms).items()})
+        others = _others({(i, k): d.slope[k] * stress0[i, k] for i, k in force})
+        step.scatter(region, {force[n]: d.weight * force0[n] - weight * others[n] for n in force})
 
-        strain, images = {}, dict.fromkeys(potential + slope * bool(force), 0)
+        strain, images = {}, defaultdict(int)
         for i, k in stress:
-            strain[i, k] = -potential[k] * stress0[i, k]
-            images[potential[k]] -= stress[i, k] * stress0[i, k]
+            strain[i, k] = -d.potential[k] * stress0[i, k]
+            images[d.potential[k]] -= stress[i, k] * stress0[i, k]
         for i, k in force:
-            strain[i, k] += slope[k] * force0[i, k]
-            images[slope[k]] += stress[i, k] * force0[i, k] + force[i, k] * stress0[i, k]
-        step.image(self._wider, images)
+            strain[i, k] += d.slope[k] * force0[i, k]
+            images[d.slope[k]] += stress[i, k] * force0[i, k] + force[i, k] * stress0[i, k]
+            images[d.weight] -= terms[i, k] * force0[i, k]
+        step.image(region, images)
         return strain
 
     def _scatter_strain(
@@ -162,7 +167,7 @@ class Anisotropic(WaveEquation):
         """Off the pressure's tensor once more, and from the `extra` strain."""
         if extra:
             pushes = (self._gain * _contract(tensor, extra) for tensor in self._tensors)
-            step.scatter(self._wider, dict(zip(map(next_level, q), pushes, strict=True)))
+            step.scatter(self._density.region, dict(zip(map(next_level, q), pushes, strict=True)))
         if self._d:
             d, q0 = self._d, self._q0
             trace = sum(each for (i, k), each in strain.items() if i == k)
@@ -182,7 +187,9 @@ class Anisotropic(WaveEquation):
         rock = Anisotropy.of(medium).map(domain.extend, Anisotropy.of(surroundings))
         shares, tensors = stiffness.modes(rock, domain, self._upright)
         self._density = Density(domain, medium, surroundings, mixed=not self._upright)
-        nyquist = stiffness.highest_eigenvalue(domain, shares, tensors, self._density.potentials())
+        nyquist = stiffness.highest_eigenvalue(
+            domain, shares, tensors, self._density.values.potential
+        )
         losses = Attenuation(domain, medium, surroundings, nyquist)
         fastest = losses.vp * rock.extreme_speed(np.maximum)
         step = TimeStep(domain, fastest, np.max(losses.vp**2 * nyquist))
@@ -196,7 +203,6 @@ class Anisotropic(WaveEquation):
             _symmetric({(i, k): field(f"mode{a}_{i}{k}", each) for (i, k), each in tensor.items()})
             for a, tensor in enumerate(tensors)
         ]
-        self._wider = Region("wider", margin=domain.order // 2)
         self._factors = [self._sensitivity(name, Anisotropy.of(medium)) for name in self.parameters]
         self._stiffnesses = sorted(set().union(*self._factors) - {"bulk", "square"})
         return step, losses

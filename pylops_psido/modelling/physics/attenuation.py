@@ -10,6 +10,8 @@ No coefficient is negative, so the rock never gains energy. The losses act withi
 equation stays reciprocal.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
@@ -21,8 +23,10 @@ from ..engine.domain import Domain
 from ..engine.interface import Expression, TimeStep, next_level
 
 # The frequencies of the fit, and the relaxation times, by the highest ω that the grid carries.
-_BAND = np.geomspace(0.025, 0.6, 40)
-_TIMES = np.array([1.0, 6.0, 31.0])
+_BAND = np.geomspace(0.018, 0.6, 40)
+_TIMES = np.array([1.0, 6.6, 38.0])
+# With a longer time step in those units, a coefficient of the fit could be negative.
+_LONGEST_STEP = 1.1
 # The fit is made for these values of γ, and interpolated. They reach past the least Q.
 _EXPONENTS = np.linspace(0, 0.16, 17)
 
@@ -42,14 +46,20 @@ class Attenuation:
         self.vp, self._rates = domain.extend(medium.vp, surroundings.vp), []
         if medium.q is None and surroundings.q is None:
             return
+
+        def constant_q(omega: float) -> Iterator[NDArray]:
+            inside, outside = _constant_q(medium, omega), _constant_q(surroundings, omega)
+            return map(domain.extend, inside, outside)
+
         wavelength = cells_per_wavelength(domain.order) * domain.spacing.max()
-        self._top = top = round_down(2 * np.pi * surroundings.vp.min() / wavelength)
-        inside, outside = _constant_q(medium, top), _constant_q(surroundings, top)
-        exponent, self.vp = map(domain.extend, inside, outside)
+        top = round_down(2 * np.pi * surroundings.vp.min() / wavelength)
         # The fit needs the time step only roughly, and the true one depends on the fit.
-        fit = _fit(top * stable_step(np.max(self.vp**2 * nyquist)))
-        compliance, *rates = CubicSpline(_EXPONENTS, fit, axis=1)(exponent)
-        self.vp /= np.sqrt(compliance)
+        _, speed = constant_q(top)
+        step = stable_step(np.max(speed**2 * nyquist))
+        self._top = top = min(top, _LONGEST_STEP / step)
+        exponent, speed = constant_q(top)
+        compliance, *rates = CubicSpline(_EXPONENTS, _fit(top * step), axis=1)(exponent)
+        self.vp = speed / np.sqrt(compliance)
         self._rates = [top * rate.clip(0) / compliance for rate in rates]
 
     def gain(self, step: TimeStep) -> NDArray:

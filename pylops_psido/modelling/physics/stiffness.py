@@ -24,11 +24,11 @@ from ..engine.domain import Domain
 from ..engine.stencil import centred_weights, squared_wavenumber
 
 #: Cells around the model in which the tilt fades out.
-TAPER = 12
+TAPER = 16
 #: The minor modes resist their own gradient with this share of ρ vp², on top of the stiffness.
-RESISTANCE = 1.0
-#: Their viscosity over that resistance, in time steps.
-VISCOSITY = 1.0
+RESISTANCE = 0.25
+# Their viscosity is at most so many time steps times ρ vp².
+_VISCOSITY = 1.8
 # δ − ε up to this is rounding.
 _ROUNDING = 1e-6
 
@@ -95,6 +95,14 @@ def modes(rock: Anisotropy, domain: Domain, upright: bool) -> tuple[list[NDArray
     return shares, tensors
 
 
+def viscosity(step: float) -> float:
+    """That of the minor modes, in time steps of this length.
+
+    In seconds it is rounded coarsely, so that a small perturbation of the medium leaves it alone.
+    """
+    return 2 ** (math.floor(2 * math.log2(_VISCOSITY * step)) / 2) / step
+
+
 def highest_eigenvalue(
     domain: Domain, shares: list[NDArray], tensors: list[Tensor], potentials: list[NDArray]
 ) -> NDArray:
@@ -107,7 +115,7 @@ def highest_eigenvalue(
         else penalty * (nyquist[i] + nyquist[k]) + potentials[i] + potentials[k]
         for i, k in tensors[0]
     }
-    drag = RESISTANCE * (1 + 2 * VISCOSITY) * np.sum(4 / domain.spacing**2)
+    drag = (RESISTANCE + 2 * _VISCOSITY) * np.sum(4 / domain.spacing**2)
     squares = np.zeros(domain.shape)  # of the matrix between the modes
     for a, b in combinations_with_replacement(range(len(shares)), 2):
         entry = sum(weight * tensors[a][ik] * tensors[b][ik] for ik, weight in weights.items())
@@ -130,27 +138,34 @@ def _mixed_penalty(order: int, ndim: int) -> float:
 def _fade_tilt(
     rock: Anisotropy, domain: Domain, shares: list[NDArray], tensors: list[Tensor]
 ) -> None:
-    """Take out the shear stresses before the absorbing layer, in which they would grow.
+    """Take the shear stresses off each side before its absorbing layer, where they would grow.
 
-    Rays along each axis keep their speed meanwhile, so that those which graze a side do not turn.
+    The normal stresses make up for that. Plane waves that meet the side squarely keep their speed,
+    and so do rays that graze it. In elliptical rock that is a mere shear of the coordinates.
     """
-    weights = []
+    fades = []
     for size, side in zip(domain.shape, domain.box(), strict=True):
         outside = np.maximum(side.start - np.arange(size), np.arange(size) + 1 - side.stop)
-        weights.append((1 + np.cos(np.pi * np.clip(outside / (TAPER + 1), 0, 1))) / 2)
-    weight = math.prod(np.ix_(*weights))
-
-    # Only the outermost cells count, and the rest of the frame repeats them.
-    edges = np.zeros(domain.shape, bool)
-    edges[domain.box(1)], edges[domain.box()] = True, False
-    outer, speed = rock.map(lambda field: field[edges]), np.ones(domain.shape)
-    pads = [(s.start - 1, n - s.stop - 1) for s, n in zip(domain.box(), domain.shape, strict=True)]
+        fades.append((1 + np.cos(np.pi * np.clip(outside / (TAPER + 1), 0, 1))) / 2)
+    fade, n = np.ix_(*fades), rock.axes(domain.ndim)[0] ** 2
     for i, direction in enumerate(np.eye(domain.ndim)):
-        speed[edges] = outer.ray_speed(direction)
-        wanted = np.pad(speed[domain.box(1)], pads, mode="edge") ** 2
-        found = sum(
-            share * tensor[i, i] ** 2 for share, tensor in zip(shares, tensors, strict=True)
+        normal = sum(share * t[i, i] ** 2 for share, t in zip(shares, tensors, strict=True))
+        plane, ray = rock.phase_speed(1 - n[i]) ** 2, _in_frame(rock, domain, direction) ** 2
+        missing = sum(
+            n[k] * (1 - (fade[i] * fade[k]) ** 2) * (plane - normal)
+            + n[k] * (1 - fade[k] ** 2) * (ray - plane)
+            for k in range(domain.ndim)
+            if k != i
         )
-        tensors[0][i, i] = np.sqrt(tensors[0][i, i] ** 2 + (1 - weight**2) * (wanted - found))
+        tensors[0][i, i] = np.sqrt(tensors[0][i, i] ** 2 + missing / (1 - n[i] + _ROUNDING))
     for tensor in tensors:
-        tensor |= {(i, j): weight * entry for (i, j), entry in tensor.items() if i != j}
+        tensor |= {(i, k): fade[i] * fade[k] * each for (i, k), each in tensor.items() if i != k}
+
+
+def _in_frame(rock: Anisotropy, domain: Domain, direction: NDArray) -> NDArray:
+    """The speed of rays outside the model. It is found in the first cells, which the rest repeat."""
+    box, first, speed = domain.box(1), np.zeros(domain.shape, bool), np.ones(domain.shape)
+    first[box], first[domain.box()] = True, False
+    speed[first] = rock.map(lambda field: field[first]).ray_speed(direction)
+    pads = [(side.start, size - side.stop) for side, size in zip(box, domain.shape, strict=True)]
+    return np.pad(speed[box], pads, mode="edge")
