@@ -13,13 +13,23 @@ from ._core.checks import integer, positive
 from .acquisition import Medium, Survey
 from .io import Recording, read_segy, read_well
 
-__all__ = ["Section", "f3", "f3_files", "faulted", "marmousi2", "ultrasound", "viking"]
+__all__ = [
+    "Section",
+    "f3",
+    "f3_files",
+    "faulted",
+    "marmousi2",
+    "marmousi_vti",
+    "ultrasound",
+    "viking",
+]
 
 _FOLDER_VARIABLE = "PYLOPS_PSIDO_DATA"
 _SERVER = "https://raw.githubusercontent.com"
 _MARMOUSI = (
     "daniel-koehn/DENISE-Benchmark/931131e8dc53649320a5620befe751ad32d2f7bd/Marmousi-II/start"
 )
+_MARMOUSI_VTI = "aaspip/data/8f94e5bd2de539d997f438d4c6fd912d181796b2"
 _F3 = "seg/tutorials-2017/b38f798866dd4e1a38c78cfd45edb7b2cfd3d785/1710_Colored_inversion/data"
 # Local name: folder on the server, and SHA-256.
 _FILES = {
@@ -46,6 +56,14 @@ _FILES = {
     "marmousi2/marmousi_II_marine.rho": (
         _MARMOUSI,
         "70af8aa26566d032437fdd575c4ab7689ce3e92a5432041d00023105ecec18be",
+    ),
+    "marmousi_vti/marmvx.bin": (
+        _MARMOUSI_VTI,
+        "532adab42ae8ac2400f42467902f45a49c922453397029e377d435fab9959f01",
+    ),
+    "marmousi_vti/marmvz.bin": (
+        _MARMOUSI_VTI,
+        "58d792988bef399be1424bf4852ec9bcb3b518b8c35c9c8c6bad67f28a61123d",
     ),
     "ultrasound/contact_notch_aluminium.mat": (
         "ndtatbristol/arim/0cee9de26ae995ca80e00bc67801ffb3b1188e44/examples/example-datasets",
@@ -84,6 +102,28 @@ def marmousi2() -> Medium:
         for name in ("vp", "vs", "rho")
     )
     return Medium(vp, spacing=20.0, rho=rho, vs=vs)
+
+
+def marmousi_vti() -> Medium:
+    """The anisotropic Marmousi model: 737 × 240 cells of 12.5 m, with a vertical axis.
+
+    The files are found like those of `marmousi2`, in the sub-folder ``marmousi_vti`` (1.4 MB).
+
+    Returns
+    -------
+    Medium
+        With `vp`, `epsilon` of up to 0.27, and a `delta` of zero.
+
+    Notes
+    -----
+    The model is by Alkhalifah (1997), from the repository aaspip/data, under the MIT licence.
+    """
+    vertical, horizontal = (
+        np.fromfile(_fetch(f"marmousi_vti/marmv{axis}.bin"), "<f4").reshape(737, 240)
+        for axis in "zx"
+    )
+    epsilon = ((horizontal / vertical.astype(float)) ** 2 - 1) / 2
+    return Medium(vertical, spacing=12.5, epsilon=epsilon, delta=0.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,9 +20,13 @@ def round_down(value: float) -> float:
     return 2.0 ** (math.floor(32 * math.log2(value)) / 32)
 
 
-def stable_step(eigenvalue: float) -> float:
-    """The largest stable time step (CFL), for a grid on which ω² is at most `eigenvalue`."""
-    return round_down(0.99 * 2 / math.sqrt(eigenvalue))
+def stable_step(eigenvalue: float, usual: float = 0.0) -> float:
+    """The largest stable time step (CFL), for a grid on which ω² is at most `eigenvalue`.
+
+    A `usual` one is kept instead if it is stable too, and nearly as large.
+    """
+    limit = 2 / math.sqrt(eigenvalue)
+    return usual if 0.9 * limit < usual < 0.999 * limit else round_down(0.99 * limit)
 
 
 class Clock:

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ..._core.checks import non_negative
 from ..._core.resources import free_memory, single_threaded_blas, thread_pool, worker_count
 from ...acquisition import Medium, Survey
-from ..compatibility import check_cells
+from ..compatibility import check_cells, fields_of, unhonoured
 from .active_region import Leg
 from .aperture import Window, windows
 from .clock import Clock
@@ -62,7 +62,7 @@ class ShotLoop:
         memory: float | None = None,
     ) -> None:
         self._windows, self._survey = windows(medium, survey, options.aperture), survey
-        self._physics_in = lambda box: equation(box.crop(medium), box.crop(surroundings), options)
+        self._physics_in = functools.partial(_physics, equation, options, medium, surroundings)
         self._cores = worker_count(workers)
         self._memory = None if memory is None else int(non_negative("memory", memory))
         check_cells({each.crop(medium).shape for each in set(self._windows)})
@@ -212,3 +212,21 @@ class ShotLoop:
 
     def _make_plan(self) -> Plan:
         return make_plan(self._demands, self._cores, self._budget(), keep=self._memory != 0)
+
+
+def _physics(
+    equation: type[WaveEquation],
+    options: Options,
+    medium: Medium,
+    surroundings: Medium,
+    box: Window,
+) -> WaveEquation:
+    """That in one window.
+
+    With losses or anisotropy, another time step moves the data by about 1e-4, which would swamp
+    the effect of a small perturbation. So the medium then keeps that of its surroundings.
+    """
+    outside = box.crop(surroundings)
+    if medium is not surroundings and unhonoured(fields_of(medium, surroundings), ()):
+        options = replace(options, usual_step=equation(outside, outside, options).step.dt)
+    return equation(box.crop(medium), outside, options)

@@ -33,11 +33,14 @@ class TimeStep:
     """Collects the fields and statements of a step, which run in the order of the calls.
 
     `velocity` is the fastest in each cell of the domain, or wavefronts are cut off. `eigenvalue`
-    bounds ω² on the grid, and so sets `dt`, the largest stable time step (CFL).
+    bounds ω² on the grid, and so sets `dt`, the largest stable time step (CFL), unless the
+    `usual` one will do.
     """
 
-    def __init__(self, domain: Domain, velocity: NDArray, eigenvalue: float) -> None:
-        self.domain, self.dt = domain, stable_step(eigenvalue)
+    def __init__(
+        self, domain: Domain, velocity: NDArray, eigenvalue: float, usual: float = 0.0
+    ) -> None:
+        self.domain, self.dt = domain, stable_step(eigenvalue, usual)
         self.active_region = ActiveRegion(domain, velocity, self.dt)
         self.snapshots = SnapshotLayout(domain)
         self.fields: dict[str, Field] = {}

@@ -33,6 +33,8 @@ class Options:
     #: The component that the sources emit, and those that the receivers record in turn.
     source: str
     receivers: Sequence[str]
+    #: The time step of the surroundings, where a perturbation of them should keep it.
+    usual_step: float = 0.0
 
 
 class WaveEquation(ABC):

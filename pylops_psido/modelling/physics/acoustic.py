@@ -48,7 +48,7 @@ class Acoustic(WaveEquation):
             potential = self._laplacian(beta) / beta
         nyquist = domain.squared_nyquist() + potential
         losses = Attenuation(domain, medium, surroundings, nyquist)
-        step = TimeStep(domain, losses.vp, np.max(losses.vp**2 * nyquist))
+        step = TimeStep(domain, losses.vp, np.max(losses.vp**2 * nyquist), self.options.usual_step)
         self._beta, self._potential = beta.astype(dtype), potential.astype(dtype)
         self._sensitivity = np.array(BULK_SENSITIVITY[self.parameters], dtype)
 

@@ -192,7 +192,7 @@ class Anisotropic(WaveEquation):
         )
         losses = Attenuation(domain, medium, surroundings, nyquist)
         fastest = losses.vp * rock.extreme_speed(np.maximum)
-        step = TimeStep(domain, fastest, np.max(losses.vp**2 * nyquist))
+        step = TimeStep(domain, fastest, np.max(losses.vp**2 * nyquist), self.options.usual_step)
 
         def field(name: str, values: NDArray) -> Expression:
             return step.coefficient(name, values) if values.ndim else int(values)

@@ -15,10 +15,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
+from scipy.linalg import lstsq
 
 from ...acquisition import Medium
 from ..compatibility import cells_per_wavelength
-from ..engine.clock import round_down, stable_step
+from ..engine.clock import round_down
 from ..engine.domain import Domain
 from ..engine.interface import Expression, TimeStep, next_level
 
@@ -37,59 +38,68 @@ class Attenuation:
     Attributes
     ----------
     vp : numpy.ndarray
-        The unrelaxed velocity: that of the sharpest wavefronts.
+        No less than the unrelaxed velocity, which is that of the sharpest wavefronts.
     """
 
     def __init__(
         self, domain: Domain, medium: Medium, surroundings: Medium, nyquist: NDArray
     ) -> None:
-        self.vp, self._rates = domain.extend(medium.vp, surroundings.vp), []
-        if medium.q is None and surroundings.q is None:
+        self._lossless = medium.q is None and surroundings.q is None
+        if self._lossless:
+            self.vp = domain.extend(medium.vp, surroundings.vp)
             return
 
         def constant_q(omega: float) -> Iterator[NDArray]:
-            inside, outside = _constant_q(medium, omega), _constant_q(surroundings, omega)
-            return map(domain.extend, inside, outside)
+            return map(domain.extend, _constant_q(medium, omega), _constant_q(surroundings, omega))
 
         wavelength = cells_per_wavelength(domain.order) * domain.spacing.max()
         top = round_down(2 * np.pi * surroundings.vp.min() / wavelength)
-        # The fit needs the time step only roughly, and the true one depends on the fit.
+        # The time step depends on the fit. This one is longer, and so gives a higher velocity.
         _, speed = constant_q(top)
-        step = stable_step(np.max(speed**2 * nyquist))
-        self._top = top = min(top, _LONGEST_STEP / step)
-        exponent, speed = constant_q(top)
-        compliance, *rates = CubicSpline(_EXPONENTS, _fit(top * step), axis=1)(exponent)
-        self.vp = speed / np.sqrt(compliance)
-        self._rates = [top * rate.clip(0) / compliance for rate in rates]
+        longest = 2 / np.sqrt(np.max(speed**2 * nyquist))
+        self._top = min(top, round_down(_LONGEST_STEP / longest))
+        self._exponent, self._speed = constant_q(self._top)
+        self.vp = self._speed / np.sqrt(self._fit(longest)[0])
 
     def gain(self, step: TimeStep) -> NDArray:
         """What a unit force adds to a wavefield in one step: (v Δt)², if there is no loss."""
-        return (self.vp * step.dt) ** 2 * self._centring(step)
+        if self._lossless:
+            return (self.vp * step.dt) ** 2
+        compliance, *rates = self._fit(step.dt)
+        dashpot, *solids = (self._top * step.dt * rate.clip(0) for rate in rates)
+        inertia = compliance + (dashpot + sum(solids)) / 2  # u_t is centred in time
+        self._kept = step.coefficient("kept", 2 * compliance / inertia - 1)
+        self._solids = [step.coefficient(f"solid{n}", b / inertia) for n, b in enumerate(solids)]
+        return (self._speed * step.dt) ** 2 / inertia
 
     def damp(self, step: TimeStep, *wavefields: Expression) -> None:
-        """Put the losses into the previous level of each. Call it just before `leapfrog`.
+        """Put the losses into the previous level of each, after `gain` and just before `leapfrog`.
 
         An `acceleration` is then the work of the forces alone, as it is without loss.
         """
-        if not self._rates:
+        if self._lossless:
             return
-        centring, solids = self._centring(step), range(len(_TIMES))
-        kept = step.coefficient("kept", 2 * centring - 1)
-        shares = [centring * step.dt * rate for rate in self._rates[1:]]
-        weights = [step.coefficient(f"solid{n}", shares[n]) for n in solids]
-        relaxed = 1 / (0.5 + _TIMES / (self._top * step.dt))  # by the trapezoidal rule
-        rates = [step.constant(f"relaxed{n}", relaxed[n]) for n in solids]
+        shares = 1 / (0.5 + _TIMES / (self._top * step.dt))  # by the trapezoidal rule
+        rates = [step.constant(f"relaxed{n}", share) for n, share in enumerate(shares)]
         equations = {}
         for u in wavefields:
             change = u - next_level(u)
-            memory = [step.auxiliary(f"{u}_memory{n}", persistent=True) for n in solids]
+            memory = [step.auxiliary(f"{u}_memory{n}", persistent=True) for n in range(len(rates))]
             equations |= {m: m + rate * (change - m) for m, rate in zip(memory, rates, strict=True)}
-            equations[next_level(u)] = u - kept * change - np.dot(weights, memory)
+            equations[next_level(u)] = u - self._kept * change - np.dot(self._solids, memory)
         step.update(equations)
 
-    def _centring(self, step: TimeStep) -> NDArray:
-        """The factor that comes of taking u_t from both neighbouring levels."""
-        return 1 / (1 + step.dt / 2 * np.sum(self._rates, axis=0))
+    def _fit(self, step: float) -> NDArray:
+        """1 / v², a and each b in every cell, in the units of `_BAND` and of the speed there.
+
+        It fits the equation as it is stepped, once the time dispersion has been removed.
+        """
+        s, cosine = 1j * _BAND, np.sqrt(1 - (_BAND * self._top * step / 2) ** 2)
+        solids = ((cosine - 1 / (cosine + s * time)) / s for time in _TIMES)
+        basis = np.column_stack([np.ones(s.size), cosine / s, *solids])
+        wanted = s[:, None] ** (-2 * _EXPONENTS)
+        table = lstsq(*(np.vstack([each.real, each.imag]) for each in (basis, wanted)))[0]
+        return CubicSpline(_EXPONENTS, table, axis=1)(self._exponent)
 
 
 def _constant_q(medium: Medium, omega: float) -> tuple[NDArray, NDArray]:
@@ -99,15 +109,3 @@ def _constant_q(medium: Medium, omega: float) -> tuple[NDArray, NDArray]:
     exponent = np.arctan(1 / medium.q) / np.pi
     dispersion = (omega / (2 * np.pi) / np.asarray(medium.q_frequency)) ** exponent
     return exponent, medium.vp * dispersion * np.cos(np.pi * exponent / 2)
-
-
-def _fit(step: float) -> NDArray:
-    """1 / v², a and each b, for each of the exponents, in the units of `_BAND`.
-
-    It fits the equation as it is stepped, once the time dispersion has been removed.
-    """
-    s, cosine = 1j * _BAND, np.sqrt(1 - (_BAND * step / 2) ** 2)
-    solids = ((cosine - 1 / (cosine + s * time)) / s for time in _TIMES)
-    basis = np.column_stack([np.ones(s.size), cosine / s, *solids])
-    wanted = s[:, None] ** (-2 * _EXPONENTS)
-    return np.linalg.lstsq(*(np.vstack([each.real, each.imag]) for each in (basis, wanted)))[0]

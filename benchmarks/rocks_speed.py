@@ -1,0 +1,126 @@
+"""An application in anisotropic and in absorbing rock, against the Born operators of Devito's examples.
+
+Both run one shot on one thread, on the same grid with stencils of order 8, and keep the background
+wavefield between applications. Devito also gets a thin absorbing layer, its largest time step, and
+the fastest of its ways to optimize loops. Times are the least CPU time of interleaved repeats.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import devito
+import numpy as np
+from examples.seismic import AcquisitionGeometry, SeismicModel
+from examples.seismic.tti import AnisotropicWaveSolver
+from examples.seismic.viscoacoustic import ViscoacousticWaveSolver
+from numpy.typing import NDArray
+from pylops.utils.wavelets import ricker
+from scipy.ndimage import gaussian_filter
+
+import pylops_psido as psi
+
+FREQUENCY, DT = 10.0, 0.004
+#: Cells in Devito's sponge, as in the race against PyLops. Its examples take 40.
+SPONGE = 30
+#: Devito's default, and the same without loop blocking.
+OPTIMIZATIONS = "advanced", ("advanced", {"blocklevels": 0})
+
+Application = Callable[[], object]
+
+
+@dataclass
+class Shot:
+    vp: NDArray
+    spacing: float
+    source: NDArray
+    receivers: NDArray
+    seconds: float
+
+    def fields(self, physics: str) -> dict[str, NDArray]:
+        """They vary from cell to cell, as in a real model."""
+        level = (self.vp - self.vp.min()) / np.ptp(self.vp)
+        if physics == "Q":
+            return {"q": 30 + 120 * level, "rho": 1800 + 600 * level}
+        angles = {"tilt": 0.7 * level} | ({"azimuth": 0.3 + level} if self.vp.ndim == 3 else {})
+        return {"epsilon": 0.05 + 0.2 * level, "delta": 0.1 * level, **angles}
+
+    @property
+    def change(self) -> NDArray:
+        return np.random.default_rng(0).standard_normal(self.vp.shape, np.float32)
+
+
+def line() -> Shot:
+    vp = 1 / gaussian_filter(1 / psi.datasets.marmousi_vti().vp[150:650], 8)
+    receivers = np.stack([12.5 * np.arange(0, 500, 2), np.full(250, 25.0)])
+    return Shot(vp, 12.5, np.array([[3000.0], [25.0]]), receivers, 2.5)
+
+
+def cube() -> Shot:
+    vp = np.broadcast_to(np.linspace(2000, 3000, 50), (70, 70, 50))
+    y, x = np.meshgrid(*2 * [np.arange(40.0, 1380, 80)])
+    receivers = np.stack([y.ravel(), x.ravel(), np.full(x.size, 20.0)])
+    return Shot(vp, 20.0, np.array([[700.0], [700.0], [20.0]]), receivers, 0.5)
+
+
+def ours(shot: Shot, physics: str) -> Application:
+    fields: dict[str, Any] = shot.fields(physics)
+    medium = psi.Medium(
+        shot.vp, shot.spacing, **fields, q_frequency=FREQUENCY if "q" in fields else None
+    )
+    wavelet, _, centre = ricker(np.arange(41) * DT, FREQUENCY)
+    survey = psi.Survey(
+        shot.source, shot.receivers, DT, round(shot.seconds / DT) + 1, wavelet, centre
+    )
+    F, change = psi.AcousticBorn(medium, survey, workers=1), shot.change
+    return lambda: F.H @ (F @ change)
+
+
+def theirs(shot: Shot, physics: str, opt: Any) -> Application:
+    """In its units: km/s, ms, kHz and g/cm³. Its wavelet peaks one period into the record."""
+    names = {"tilt": "theta", "azimuth": "phi", "q": "qp", "rho": "b"}
+    fields = {names.get(name, name): np.float32(f) for name, f in shot.fields(physics).items()}
+    if physics == "Q":
+        fields["b"] = 1000 / fields["b"]
+    grid = (0.0,) * shot.vp.ndim, (shot.spacing,) * shot.vp.ndim, shot.vp.shape
+    sponge = {"nbl": SPONGE, "bcs": "mask" if physics == "Q" else "damp"}
+    model = SeismicModel(*grid, 8, np.float32(shot.vp / 1000), **sponge, **fields)
+    end, pulse = (
+        1000 * (shot.seconds + 1 / FREQUENCY),
+        {"f0": FREQUENCY / 1000, "src_type": "Ricker"},
+    )
+    geometry = AcquisitionGeometry(model, shot.receivers.T, shot.source.T, 0.0, end, **pulse)
+    kind = ViscoacousticWaveSolver if physics == "Q" else AnisotropicWaveSolver
+    solver, change = kind(model, geometry, space_order=8, opt=opt), np.pad(shot.change, SPONGE)
+    background = solver.forward(save=True)[1 : 2 if physics == "Q" else 3]
+    return lambda: solver.jacobian_adjoint(solver.jacobian(change)[0], *background)
+
+
+def least_times(applications: list[Application], repeats: int) -> NDArray:
+    """The first round compiles the kernels, and keeps our background."""
+    times = np.zeros((repeats + 1, len(applications)))
+    for index in np.ndindex(times.shape):
+        start = time.process_time()
+        applications[index[1]]()
+        times[index] = time.process_time() - start
+    return times[1:].min(axis=0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cube", action="store_true", help="in 3D, which takes longer and 10 GB")
+    shot = cube() if parser.parse_args().cube else line()
+    devito.configuration["log-level"] = "ERROR"
+    print(f"{' x '.join(map(str, shot.vp.shape))} cells\nphysics  ours, s  Devito, s  ratio")
+    for physics in ("TTI", "Q"):
+        peers = [theirs(shot, physics, opt) for opt in OPTIMIZATIONS[: shot.vp.ndim - 1]]
+        mine, *others = least_times([ours(shot, physics), *peers], 3 if shot.vp.ndim == 2 else 1)
+        print(f"{physics:7} {mine:8.2f} {min(others):10.2f} {min(others) / mine:6.1f}", flush=True)
+        del peers
+        devito.clear_cache()
+
+
+if __name__ == "__main__":
+    main()
