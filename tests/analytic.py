@@ -25,6 +25,46 @@ def direct_wave(survey, vp, rho, shot=0):
     return _synthesize(survey, shot, transfer)
 
 
+def constant_q_wave(survey, vp, q, frequency):
+    """Kjartansson's, where `vp` is the phase velocity at this frequency."""
+    distance = np.linalg.norm(survey.receivers[0].T - survey.sources[:, 0], axis=1)[:, None]
+    exponent = np.arctan(1 / q) / np.pi
+
+    def transfer(omega):
+        speed = vp * (omega / (2 * np.pi * frequency)) ** exponent
+        return _green(
+            survey.ndim, omega / speed * (1 - 1j * np.tan(np.pi * exponent / 2)), distance
+        )
+
+    return _synthesize(survey, 0, transfer)
+
+
+def elliptical_wave(survey, vp, epsilon, axis):
+    """The isotropic one, stretched across the axis."""
+    arms, stretch = survey.receivers[0].T - survey.sources[:, 0], np.sqrt(1 + 2 * epsilon)
+    along = arms @ axis
+    distance = np.sqrt(along**2 + (np.sum(arms**2, axis=1) - along**2) / stretch**2)[:, None]
+    wave = _synthesize(survey, 0, lambda omega: _green(survey.ndim, omega / vp, distance))
+    return wave / stretch ** (survey.ndim - 1)
+
+
+def _green(ndim, k, distance):
+    if ndim == 3:
+        return np.exp(-1j * k * distance) / (4 * np.pi * distance)
+    return -0.25j * hankel2(0, k * distance)
+
+
+def ray_speed(angle, epsilon, delta, shear=0.25):
+    """Over vp, at an angle from the axis, in elastic rock whose vs² is `shear` times vp²."""
+    c11, c13 = 1 + 2 * epsilon, np.sqrt((1 - shear) * (1 + 2 * delta - shear)) - shear
+    normals = angle + np.linspace(-0.7, 0.7, 1401)
+    x, z = np.sin(normals), np.cos(normals)
+    mixed = (c13 + shear) * x * z
+    christoffel = [[c11 * x**2 + shear * z**2, mixed], [mixed, shear * x**2 + z**2]]
+    phase = np.sqrt(np.linalg.eigvalsh(np.transpose(christoffel))[:, 1])
+    return np.min(phase / np.cos(normals - angle))
+
+
 def point_scatterer(survey, vp, rho, position, area, dvp, drho, shot=0):
     """Born response of relative perturbations dvp and drho over a small area or volume."""
     incoming = np.asarray(position) - survey.sources[:, shot]

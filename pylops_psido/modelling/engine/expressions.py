@@ -20,6 +20,8 @@ derivative = sympy.Function("derivative")
 centred_derivative = sympy.Function("centred_derivative")
 #: ``second_derivative(f, axis)``, by a centred stencil. A third argument lowers its order.
 second_derivative = sympy.Function("second_derivative")
+#: ``unstretched(term)``: for derivatives that have no effect in the absorbing layer, to save time.
+unstretched = sympy.Function("unstretched")
 #: ``next_level(u)``: a wavefield one time step on. Before the leapfrog step, it is one step back.
 next_level = sympy.Function("next_level")
 #: ``acceleration(u)``: Δt² times the second time derivative of a wavefield. It can only be saved.
@@ -63,9 +65,9 @@ class Statement:
 
     def stretched(self, axis: int) -> dict[str, Expression]:
         """Those of them that the absorbing layers across this axis change."""
-        return {
-            n: term for n, term in self.derivatives(axis).items() if term.func != centred_derivative
-        }
+        left = self.equations.atoms(centred_derivative)
+        left.update(*map(derivatives_in, self.equations.atoms(unstretched)))
+        return {name: term for name, term in self.derivatives(axis).items() if term not in left}
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from .expressions import (
     derivative,
     next_level,
     second_derivative,
+    unstretched,
 )
 from .interpolation import Midpoints
 from .snapshots import Region

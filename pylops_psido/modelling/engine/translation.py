@@ -20,6 +20,7 @@ from .expressions import (
     next_level,
     position,
     second_derivative,
+    unstretched,
 )
 from .loops import Loops
 from .stencil import centred_difference, centred_slope, staggered_difference
@@ -124,6 +125,8 @@ class _Translator:
 
     def at(self, term: Expression, point: Point) -> Any:
         """The expression in array elements, at these indices."""
+        if term.func == unstretched:
+            return self.at(term.args[0], point)
         if term.func == next_level:
             return self.loops.wavefield(term.args[0].name)[self.loops.now + 1, *point]
         if term.func in (derivative, centred_derivative, second_derivative):

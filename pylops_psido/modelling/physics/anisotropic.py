@@ -31,6 +31,7 @@ from ..engine.interface import (
     centred_derivative,
     next_level,
     second_derivative,
+    unstretched,
 )
 from ..parameters import BULK_SENSITIVITY, THOMSEN, check_parameters
 from . import stiffness
@@ -48,6 +49,7 @@ class Anisotropic(WaveEquation):
 
     PARAMETERS = BULK_SENSITIVITY
     HONOURS = Medium._ANISOTROPY + Medium._ATTENUATION
+    VECTOR_BITS = 512  # with so much arithmetic in a loop, they are a third faster
 
     def margin(self, medium: Medium, surroundings: Medium) -> int:
         self._upright = all(stiffness.is_upright(Anisotropy.of(m)) for m in (medium, surroundings))
@@ -55,48 +57,88 @@ class Anisotropic(WaveEquation):
 
     def discretize(self, medium: Medium, surroundings: Medium) -> TimeStep:
         step, losses = self._set_coefficients(medium, surroundings)
-        axes, tensors, gain = range(self.domain.ndim), self._tensors, self._gain
-        potential, slope, weight = self._density.coefficients(step)
-
+        tensors, shares = self._tensors, self._shares
         q = [step.wavefield(f"q{a}") for a in range(len(tensors))]
         stress = {ik: self._auxiliary(step, "stress", ik, ik) for ik in _upper(tensors[0])}
         drag = {a: step.auxiliary(f"drag{a}") for a in range(1, len(q))}
-        last = {a: step.auxiliary(f"last{a}", persistent=True) for a in drag}
         viscosity = step.constant("viscosity", stiffness.viscosity(step.dt))
-        self._now = stiffness.RESISTANCE + viscosity
-        loads = [share * each for share, each in zip(self._shares, q, strict=True)]
+        pull = {
+            a: stiffness.RESISTANCE * q[a] + viscosity * (q[a] - next_level(q[a])) for a in drag
+        }
+        loads = list(np.multiply(shares, q))
         step.update(
             {stress[ik]: np.dot([tensor[ik] for tensor in tensors], loads) for ik in stress}
-            | {drag[a]: self._now * loads[a] - viscosity * last[a] for a in drag}
-            | {last[a]: loads[a] for a in drag}
+            | {drag[a]: shares[a] * pull[a] for a in drag}
         )
-        self._scatter_stress(step, q, stress, drag, last)
-        stress = _symmetric(stress)
+        self._scatter_stress(step, q, stress, drag, pull)
 
-        # The force along i, without its term along k, which the second derivative takes care of.
-        mixed = {} if self._upright else stress
-        force = {(i, k): self._auxiliary(step, "force", (i, k), (i,)) for i, k in mixed}
-        terms = {(i, k): centred_derivative(s, k) - slope[k] * s for (i, k), s in mixed.items()}
-        step.update({force[ik]: weight * total for ik, total in _others(terms).items()})
-        extra_strain = self._scatter_force(step, stress, force, terms, weight)
-
-        strain = {}
-        for (i, k), each in stress.items():
-            strain[i, k] = second_derivative(each, k) - potential[k] * each
-        for (i, k), each in force.items():
-            strain[i, k] += centred_derivative(each, k) + slope[k] * each
+        strain, extra_strain = self._strain(step, _symmetric(stress))
         drives = [_contract(tensor, strain) for tensor in tensors]
-        for a, each in drag.items():
-            drives[a] += sum(second_derivative(each, k, 2) for k in axes)
+        for a in drag:
+            drives[a] += self._curvature(drag[a])
         losses.damp(step, *q)
-        step.leapfrog({each: gain * drive for each, drive in zip(q, drives, strict=True)})
+        step.leapfrog({each: self._gain * drive for each, drive in zip(q, drives, strict=True)})
 
         unscale = 1 / self._density.beta
         step.inject(PRESSURE, {next_level(q[0]): 1}, weight=step.coefficients["gain"] * unscale)
         step.record(PRESSURE, q[0], weight=unscale)
         self._scatter_moduli(step, q)
-        self._scatter_strain(step, q, strain, drives, extra_strain)
+        self._scatter_strain(step, q, strain, extra_strain)
         return step
+
+    def _strain(self, step: TimeStep, stress: Entries) -> tuple[Entries, Entries]:
+        """e, and what a change of density adds to it."""
+        potential, slope, weight = self._density.coefficients(step)
+        strain = {}
+        for (i, k), each in stress.items():
+            second = second_derivative(each, k)
+            strain[i, k] = (second if i == k else unstretched(second)) - potential[k] * each
+        if self._upright:
+            return strain, self._scatter_force(step, stress, {}, {}, weight)
+        if self.domain.ndim == 2 and weight == 1 and "rho" not in self.parameters:
+            return self._commuted(step, stress, strain), {}
+
+        # The force along i, without its term along k, which the second derivative takes care of.
+        # That is taken in the same loop, since it reads the same cells.
+        force = {(i, k): self._auxiliary(step, "force", (i, k), (i,)) for i, k in stress}
+        seconds = {ik: self._auxiliary(step, "seconds", ik, ik) for ik in _upper(stress)}
+        terms = {(i, k): self._slope(s, k) - slope[k] * s for (i, k), s in stress.items()}
+        step.update(
+            {force[ik]: weight * total for ik, total in _others(terms).items()}
+            | {seconds[i, k]: strain[i, k] + (strain[k, i] if i < k else 0) for i, k in seconds}
+        )
+        strain = {
+            (i, k): seconds.get((i, k), 0) + self._slope(f, k) + slope[k] * f
+            for (i, k), f in force.items()
+        }
+        return strain, self._scatter_force(step, stress, force, terms, weight)
+
+    def _commuted(self, step: TimeStep, stress: Entries, seconds: Entries) -> Entries:
+        """The same e in 2D at constant density, faster: all derivatives along z can come first."""
+        shear, normal, xz, zz = (step.auxiliary(f"along_z{n}") for n in range(4))
+        slope = {ik: self._slope(each, 1) for ik, each in stress.items()}
+        step.update(
+            {
+                shear: slope[0, 1],
+                normal: slope[0, 0] + slope[1, 1],
+                xz: seconds[0, 1],
+                zz: seconds[1, 1],
+            }
+        )
+        shear, normal = (self._slope(each, 0) for each in (shear, normal))
+        return {
+            (0, 0): seconds[0, 0] + shear,
+            (0, 1): xz + normal,
+            (1, 0): seconds[1, 0],
+            (1, 1): zz + shear,
+        }
+
+    def _slope(self, field: Expression, axis: int) -> Expression:
+        return centred_derivative(field, axis, stiffness.mixed_order(self.domain.order))
+
+    def _curvature(self, drag: Expression) -> Expression:
+        """Its Laplacian, by the shortest stencil."""
+        return sum(second_derivative(drag, k, 2) for k in range(self.domain.ndim))
 
     def _scatter_moduli(self, step: TimeStep, q: Sequence[Expression]) -> None:
         """Off δκ / κ for the pressure, and off δ(vp²) / vp² for the other modes, which keep their β.
@@ -112,22 +154,23 @@ class Anisotropic(WaveEquation):
         step.image(_MODEL, images)
 
     def _scatter_stress(
-        self, step: TimeStep, q: Sequence[Expression], stress: Entries, drag: dict, last: dict
+        self, step: TimeStep, q: Sequence[Expression], stress: Entries, drag: dict, pull: dict
     ) -> None:
         """Off the pressure's tensor and the other modes' shares. `_scatter_strain` images them."""
         self._d = {name: step.contrast(name) for name in self._stiffnesses}
         if not self._d:
             return
-        self._q0 = q0 = step.save(_MODEL, *(q if "share1" in self._d else q[:1]))
+        minor = [a for a in drag if f"share{a}" in self._d]
+        self._q0 = q0 = step.save(_MODEL, q[0], *(q[a] for a in minor))
+        self._pull0 = dict(zip(minor, step.save(_MODEL, *(pull[a] for a in minor)), strict=True))
         sources = {
             each: (int(i == k) * self._d["a"] + self._tensors[1][i, k] * self._d["b"]) * q0[0]
             for (i, k), each in stress.items()
         }
-        for a in range(1, len(q0)):
-            load = self._d[f"share{a}"] * q0[a]
-            sources |= {drag[a]: self._now * load, last[a]: load}
+        for a in minor:
+            sources[drag[a]] = self._d[f"share{a}"] * self._pull0[a]
             for ik, each in stress.items():
-                sources[each] += self._tensors[a][ik] * load
+                sources[each] += self._d[f"share{a}"] * self._tensors[a][ik] * q0[a]
         step.scatter(_MODEL, sources)
 
     def _scatter_force(
@@ -157,12 +200,7 @@ class Anisotropic(WaveEquation):
         return strain
 
     def _scatter_strain(
-        self,
-        step: TimeStep,
-        q: Sequence[Expression],
-        strain: Entries,
-        drives: Sequence[Expression],
-        extra: Entries,
+        self, step: TimeStep, q: Sequence[Expression], strain: Entries, extra: Entries
     ) -> None:
         """Off the pressure's tensor once more, and from the `extra` strain."""
         if extra:
@@ -176,9 +214,10 @@ class Anisotropic(WaveEquation):
             push = self._gain * sum(contrast * each for contrast, each in parts0.items())
             step.scatter(_MODEL, {next_level(q[0]): push})
             images = {each: q0[0] * parts[each] + q[0] * parts0[each] for each in parts}
-            step.image(
-                _MODEL, images | {d[f"share{a}"]: q0[a] * drives[a] for a in range(1, len(q0))}
-            )
+            for a, pull0 in self._pull0.items():
+                drag = pull0 * self._curvature(self._shares[a] * q[a])
+                images[d[f"share{a}"]] = q0[a] * _contract(self._tensors[a], strain) + drag
+            step.image(_MODEL, images)
 
     def _set_coefficients(
         self, medium: Medium, surroundings: Medium
@@ -203,6 +242,8 @@ class Anisotropic(WaveEquation):
             _symmetric({(i, k): field(f"mode{a}_{i}{k}", each) for (i, k), each in tensor.items()})
             for a, tensor in enumerate(tensors)
         ]
+        for tensor in self._tensors[1:] if domain.ndim == 2 else ():
+            tensor[1, 1] = -tensor[0, 0]  # one array fewer to read
         self._factors = [self._sensitivity(name, Anisotropy.of(medium)) for name in self.parameters]
         self._stiffnesses = sorted(set().union(*self._factors) - {"bulk", "square"})
         return step, losses

@@ -18,6 +18,10 @@ from ...acquisition import Medium
 from ..engine.domain import Domain
 from ..engine.interface import Expression, Region, TimeStep, density, second_difference
 from ..engine.stencil import centred_weights
+from .stiffness import mixed_order
+
+# The weight fails a little before the potential does, at jumps of over tenfold.
+_CAUTION = 1.3
 
 
 class Terms(NamedTuple):
@@ -43,7 +47,7 @@ class Density:
         beta = domain.extend(density(medium), density(surroundings)) ** -0.5
         self.beta, self._values = beta.astype(domain.dtype), {}
         if np.ptp(beta):
-            require_stable_density(beta, domain.order)
+            require_stable_density(beta, domain.order, _CAUTION if mixed else 1)
             for name, weights, axis in self._stencils():
                 self._values[name] = correlate1d(beta, weights, axis, mode="nearest") / beta
             if mixed:
@@ -92,7 +96,7 @@ class Density:
         for axis, h in enumerate(self._domain.spacing):
             yield f"potential{axis}", second_difference(self._domain.order) / h**2, axis
             if self._mixed:
-                yield f"slope{axis}", centred_weights(self._domain.order) / h, axis
+                yield f"slope{axis}", centred_weights(mixed_order(self._domain.order)) / h, axis
 
     def _near(self, squares: NDArray, axis: int) -> NDArray:
         """The mean of squared potentials over a stencil, without units. Wide ones need more."""
@@ -109,15 +113,15 @@ class Density:
         return Terms(potential, slope, named.get("weight", 1))
 
 
-def require_stable_density(beta: NDArray, order: int) -> None:
+def require_stable_density(beta: NDArray, order: int, caution: float = 1) -> None:
     """Refuse a density for which −∂² + ∂²β / β is indefinite along some grid line.
 
     Wide stencils have negative weights, and across a large enough jump those win, so that the
-    field grows whatever the time step.
+    field grows whatever the time step. The test is made on β to the power `caution`.
     """
     weights = second_difference(order)
     for axis in range(beta.ndim):
-        lines = np.moveaxis(beta, axis, -1)
+        lines = np.moveaxis(beta**caution, axis, -1)
         bands = np.zeros((order // 2 + 1, *lines.shape))
         bands[0] = correlate1d(lines, weights, mode="nearest") / lines - weights[order // 2]
         for offset in range(1, len(bands)):

@@ -123,16 +123,30 @@ def highest_eigenvalue(
     return np.sqrt(squares)
 
 
+def mixed_order(order: int) -> int:
+    """That of mixed derivatives. They carry only a part of the anisotropy, so less will do."""
+    return order - 2 if order >= 8 else order
+
+
 def _mixed_penalty(order: int, ndim: int) -> float:
     """The factor on the k² of shear stresses that covers all the mixed derivatives.
 
     Those vanish at the Nyquist wavenumber, so the normal stresses have some room for them.
     """
-    phase, offsets = np.linspace(0.1, 3.1, 31), np.arange(order + 1) - order // 2
-    first = (np.sin(np.outer(phase, offsets)) @ centred_weights(order)) ** 2
+    phase, weights = np.linspace(0.1, 3.1, 31), centred_weights(mixed_order(order))
+    first = (np.sin(np.outer(phase, np.arange(weights.size) - weights.size // 2)) @ weights) ** 2
     second, top = squared_wavenumber(order, phase), squared_wavenumber(order, np.pi)
     room = np.min((top - second) / first) / (ndim - 1)
     return float(np.max(second + first * (1 / room + ndim - 2)) / top)
+
+
+def _fades(domain: Domain) -> tuple[NDArray, ...]:
+    """For each axis, a factor that falls from 1 in the model to 0 before the absorbing layer."""
+    profiles = []
+    for size, side in zip(domain.shape, domain.box(), strict=True):
+        outside = np.maximum(side.start - np.arange(size), np.arange(size) + 1 - side.stop)
+        profiles.append((1 + np.cos(np.pi * np.clip(outside / (TAPER + 1), 0, 1))) / 2)
+    return np.ix_(*profiles)
 
 
 def _fade_tilt(
@@ -143,11 +157,7 @@ def _fade_tilt(
     The normal stresses make up for that. Plane waves that meet the side squarely keep their speed,
     and so do rays that graze it. In elliptical rock that is a mere shear of the coordinates.
     """
-    fades = []
-    for size, side in zip(domain.shape, domain.box(), strict=True):
-        outside = np.maximum(side.start - np.arange(size), np.arange(size) + 1 - side.stop)
-        fades.append((1 + np.cos(np.pi * np.clip(outside / (TAPER + 1), 0, 1))) / 2)
-    fade, n = np.ix_(*fades), rock.axes(domain.ndim)[0] ** 2
+    fade, n = _fades(domain), rock.axes(domain.ndim)[0] ** 2
     for i, direction in enumerate(np.eye(domain.ndim)):
         normal = sum(share * t[i, i] ** 2 for share, t in zip(shares, tensors, strict=True))
         plane, ray = rock.phase_speed(1 - n[i]) ** 2, _in_frame(rock, domain, direction) ** 2
