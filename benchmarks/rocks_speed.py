@@ -1,4 +1,4 @@
-"""An application in anisotropic and in absorbing rock, against the Born operators of Devito's examples.
+"""An application in TTI and in absorbing rock, against the Born operators of Devito's examples.
 
 Both run one shot on one thread, on the same grid with stencils of order 8, and keep the background
 wavefield between applications. Devito also gets a thin absorbing layer, its largest time step, and

@@ -15,12 +15,14 @@ class AcousticBorn(WaveBorn):
     Parameters
     ----------
     medium : Medium
-        The background, in 2D or 3D.
+        The background, in 2D or 3D. It may be anisotropic (VTI or TTI) and absorb (viscoacoustic).
     survey : Survey
         Stations, wavelets and the time axis of the data.
     parameters : str or tuple of str, optional
         What the model holds: ``"vp"``, ``("vp", "rho")``, ``("impedance", "rho")`` or
-        ``("bulk", "rho")``. Perturbations are relative, and a pair adds a leading axis.
+        ``("bulk", "rho")``. These perturbations are relative. Thomsen's ``"epsilon"`` and
+        ``"delta"`` may join any of those or stand alone, as absolute changes. Several parameters
+        add a leading axis.
     space_order : int, optional
         Order of the stencil, even, from 2 to 16.
     free_surface : bool, optional
@@ -42,7 +44,7 @@ class AcousticBorn(WaveBorn):
     Attributes
     ----------
     dims : tuple of int
-        The medium's shape, after a leading 2 for a pair.
+        The medium's shape, after the number of parameters if there are several.
     dimsd : tuple of int
         The survey's `~Survey.shape`.
 
@@ -60,6 +62,9 @@ class AcousticBorn(WaveBorn):
         \frac{1}{\kappa} \partial_t^2 \delta p - \nabla \cdot \frac{1}{\rho} \nabla \delta p
         = \frac{\delta\kappa}{\kappa} \frac{1}{\kappa} \partial_t^2 p
         - \nabla \cdot \frac{\delta\rho}{\rho} \frac{1}{\rho} \nabla p .
+
+    With anisotropy or attenuation it is likewise the derivative of `simulate`, with the axis and Q
+    held fixed; see :doc:`/rocks`. The adjoint attenuates too, and inversion restores amplitudes.
 
     The perturbation is zero outside the model, and outside a shot's aperture.
     ``F[::2]`` is the operator of every other shot.

@@ -62,6 +62,9 @@ def simulate(
         \frac{1}{\rho v^2} \partial_t^2 p - \nabla \cdot \frac{1}{\rho} \nabla p
         = w(t) \, \delta(x - x_s) .
 
+    The medium's anisotropy and attenuation change that equation as :doc:`/rocks` tells. Elastic
+    waves refuse them.
+
     The elastic displacement solves
 
     .. math::

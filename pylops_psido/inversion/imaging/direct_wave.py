@@ -11,9 +11,10 @@ from scipy.special import hankel2
 from ..._core.data_space import DataSpace
 from ..._core.shots import split
 from ...acquisition import Medium, Survey
+from ...acquisition.speeds import loss_exponent, typical_frequency
 from ...acquisition.survey import trace_counts
 from ...modelling.parameters import density
-from ...modelling.rays.arrivals import Arrivals, at_stations
+from ...modelling.rays.arrivals import Arrivals, at_stations, rock_at
 from ...processing.mute import ramp
 from ...processing.pulses import envelope
 
@@ -140,16 +141,22 @@ class DirectWave:
         return self._samples(spectra * np.exp(1j * np.outer(times - self._survey.t0, self._omega)))
 
     def _green(self, shot: int, chosen: NDArray, medium: Medium, free_surface: bool) -> NDArray:
-        """The spectra of the response to a spike in a uniform fluid, moved up like the traces."""
+        """The spectra of the response to a spike in a uniform fluid, moved up like the traces.
+
+        It has the anisotropy and the losses of the rock at the source, and an elliptical spreading.
+        """
         source, receivers = self._survey.sources[:, [shot]], self._survey.receivers[shot][:, chosen]
         times, mirrored = self._direct[shot][chosen, None], source.copy()
         mirrored[-1] = 2 * medium.origin[-1] - source[-1]
-        distance, ghost = (
-            np.linalg.norm(receivers - s, axis=0)[:, None] for s in (source, mirrored)
-        )
+        rock, omega = rock_at(medium, source), np.maximum(self._omega, self._omega[1] / 2)
+        if medium.q is not None:
+            exponent = at_stations(medium, loss_exponent(medium), source)
+            slower = (omega / (2 * np.pi * typical_frequency(medium))) ** -exponent
+            omega = omega * slower * (1 - 1j * np.tan(np.pi * exponent / 2))
+        distance, ghost = (rock.axial_length(receivers - s)[:, None] for s in (source, mirrored))
 
         def wave(path: NDArray) -> NDArray:
-            phase = np.maximum(self._omega, self._omega[1] / 2) * times * path / distance
+            phase = omega * times * path / distance
             return (
                 -0.25j * hankel2(0, phase)
                 if medium.ndim == 2
@@ -158,6 +165,7 @@ class DirectWave:
 
         rho = at_stations(medium, density(medium), np.hstack([source, receivers]))
         green = np.sqrt(rho[0] * rho[1:, None]) * (wave(distance) - free_surface * wave(ghost))
+        green /= np.sqrt(1 + 2 * rock.epsilon) ** (medium.ndim - 1)
         return green * np.exp(1j * self._omega * times)
 
     def _spectra(self, samples: NDArray) -> NDArray:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..._core.data_space import DataSpace
 from ...acquisition import Medium, Survey
-from ...modelling.rays.arrivals import at_stations
+from ...modelling.rays.arrivals import at_stations, rock_at
 from ...processing.band import DataSpectrum
 from ...processing.mute import ramp
 from ...processing.pulses import Pulse
@@ -149,7 +149,9 @@ def _ghosts(medium: Medium, survey: Survey, frequencies: NDArray, space: DataSpa
     """The amplitude that a free surface gives a vertical ray between typical stations."""
     response = np.ones(frequencies.size)
     for stations in (survey.sources, np.hstack([survey.sources[:, :0], *survey.receivers])):
-        times = (stations[-1] - medium.origin[-1]) / at_stations(medium, medium.vp, stations)
+        rock = rock_at(medium, stations)
+        speed = at_stations(medium, medium.vp, stations) * rock.phase_speed(np.sin(rock.tilt) ** 2)
+        times = (stations[-1] - medium.origin[-1]) / speed
         time = space.sum(times.sum()) / space.sum(times.size)
         # Stations on the surface record motion, which has no notch.
         response *= np.abs(np.sin(2 * np.pi * frequencies * time)) if time > 0 else 1

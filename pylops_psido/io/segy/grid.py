@@ -67,7 +67,9 @@ class Grid:
         """The CDP number at each node; None if the file has none."""
         return self._numbers("cdp")
 
-    def medium(self, scale: float = 1.0, rho: ArrayLike | None = None) -> Medium:
+    def medium(
+        self, scale: float = 1.0, rho: ArrayLike | None = None, **fields: ArrayLike
+    ) -> Medium:
         """The background that has these values as its P velocity.
 
         Parameters
@@ -76,6 +78,8 @@ class Grid:
             Turns them into m/s: 1000 for km/s, and 0.3048 for ft/s.
         rho : float or array_like, optional
             Density in kg/m³.
+        **fields
+            Further arguments of `Medium`, such as ``epsilon=other_grid.data``.
 
         Returns
         -------
@@ -84,7 +88,7 @@ class Grid:
         if self.domain != "depth":
             raise ValueError("the grid is in time, but a `Medium` is in depth; convert it first")
         vp = positive("scale", scale) * self.data.astype(float)
-        return Medium(vp, self.spacing, self.origin, rho)
+        return Medium(vp, self.spacing, self.origin, rho, **fields)
 
     def __getitem__(self, key: Any) -> "Grid":
         parts = _per_axis(key, self.data.shape)

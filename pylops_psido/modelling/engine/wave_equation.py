@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..._core.checks import flag, float_dtype
 from ...acquisition import Medium, Survey
+from ...acquisition.speeds import Anisotropy, axial_speed
 from ..compatibility import check_geometry, check_honoured, check_sampling, check_submerged
 from ..parameters import check_parameters
 from .aperture import check_aperture
@@ -80,7 +81,7 @@ class WaveEquation(ABC):
     @classmethod
     def slowest_wave(cls, medium: Medium) -> float:
         """The velocity that the grid has to sample."""
-        return float(medium.vp.min())
+        return float(np.min(axial_speed(medium) * Anisotropy.of(medium).extreme_speed(np.minimum)))
 
     @classmethod
     def check_parameters(cls, parameters: str | Sequence[str]) -> tuple[str, ...]:

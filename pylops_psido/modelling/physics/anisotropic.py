@@ -9,7 +9,7 @@ scaled by β = ρ^(-1/2) as in `acoustic`. Derivatives twice along one axis take
 potential, so isotropic rock gives its very result. Mixed ones are two centred first derivatives.
 
 Such equations also carry a slow wave, the shear artefact, in the minor modes. Those hold little of
-a P wave, and none in elliptical rock, so they get a drag: a resistance and a viscosity of their own.
+a P wave, and none in elliptical rock, so they get a drag: a resistance and a viscosity.
 """
 
 from collections import defaultdict
@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...acquisition import Medium
-from ...acquisition.anisotropy import Anisotropy
+from ...acquisition.speeds import Anisotropy
 from ..engine.interface import (
     PRESSURE,
     Expression,
@@ -141,7 +141,7 @@ class Anisotropic(WaveEquation):
         return sum(second_derivative(drag, k, 2) for k in range(self.domain.ndim))
 
     def _scatter_moduli(self, step: TimeStep, q: Sequence[Expression]) -> None:
-        """Off δκ / κ for the pressure, and off δ(vp²) / vp² for the other modes, which keep their β.
+        """Off δκ / κ for the pressure, and off δ(vp²) / vp² for the other modes.
 
         Their images lack a factor 1 / gain, which `to_model` supplies.
         """
@@ -188,7 +188,8 @@ class Anisotropic(WaveEquation):
         others = _others({(i, k): d.slope[k] * stress0[i, k] for i, k in force})
         step.scatter(region, {force[n]: d.weight * force0[n] - weight * others[n] for n in force})
 
-        strain, images = {}, defaultdict(int)
+        strain: Entries = {}
+        images: dict[Expression, Expression] = defaultdict(int)
         for i, k in stress:
             strain[i, k] = -d.potential[k] * stress0[i, k]
             images[d.potential[k]] -= stress[i, k] * stress0[i, k]
@@ -282,13 +283,9 @@ class Anisotropic(WaveEquation):
     def _auxiliary(
         self, step: TimeStep, stem: str, indices: tuple[int, int], axes: Sequence[int]
     ) -> Expression:
-        """Above a free surface the pressure is odd, and each of the `axes` that is depth flips it."""
+        """Above a free surface it is odd, but each of its `axes` that is depth flips that."""
         flips = axes.count(self.domain.ndim - 1)
         return step.auxiliary(f"{stem}{indices[0]}{indices[1]}", parity=1 if flips % 2 else -1)
-
-    @classmethod
-    def slowest_wave(cls, medium: Medium) -> float:
-        return float(np.min(medium.vp * Anisotropy.of(medium).extreme_speed(np.minimum)))
 
     @classmethod
     def check_parameters(cls, parameters: str | Sequence[str]) -> tuple[str, ...]:

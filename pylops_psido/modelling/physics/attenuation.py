@@ -18,6 +18,7 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import lstsq
 
 from ...acquisition import Medium
+from ...acquisition.speeds import axial_speed, loss_exponent
 from ..compatibility import cells_per_wavelength
 from ..engine.clock import round_down
 from ..engine.domain import Domain
@@ -81,7 +82,7 @@ class Attenuation:
             return
         shares = 1 / (0.5 + _TIMES / (self._top * step.dt))  # by the trapezoidal rule
         rates = [step.constant(f"relaxed{n}", share) for n, share in enumerate(shares)]
-        equations = {}
+        equations: dict[Expression, Expression] = {}
         for u in wavefields:
             change = u - next_level(u)
             memory = [step.auxiliary(f"{u}_memory{n}", persistent=True) for n in range(len(rates))]
@@ -104,8 +105,5 @@ class Attenuation:
 
 def _constant_q(medium: Medium, omega: float) -> tuple[NDArray, NDArray]:
     """γ, and the modulus of the complex velocity at this angular frequency."""
-    if medium.q is None:
-        return np.zeros(medium.shape), medium.vp
-    exponent = np.arctan(1 / medium.q) / np.pi
-    dispersion = (omega / (2 * np.pi) / np.asarray(medium.q_frequency)) ** exponent
-    return exponent, medium.vp * dispersion * np.cos(np.pi * exponent / 2)
+    exponent = loss_exponent(medium)
+    return exponent, axial_speed(medium, omega / (2 * np.pi)) * np.cos(np.pi * exponent / 2)

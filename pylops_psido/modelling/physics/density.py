@@ -1,9 +1,9 @@
 """Variable density along each axis, for fields that are scaled by β = ρ^(-1/2).
 
 With u = β p, the derivative β ∂p is ∂u − A u, and ∂(β² ∂p) / β is ∂²u − V u. The *slope* A is
-∂β / β, and the *potential* V is ∂²β / β. Beside a sharp jump, the stencil of the first, taken twice,
-outweighs that of the second, and waves would grow. So mixed derivatives get a *weight*, which is a
-little under 1 there: 0.9 where the density doubles.
+∂β / β, and the *potential* V is ∂²β / β. Beside a sharp jump, the first stencil taken twice
+outweighs the second, and waves would grow. So mixed derivatives get a *weight*, which is a little
+under 1 there: 0.9 where the density doubles.
 """
 
 from collections.abc import Iterator, Mapping

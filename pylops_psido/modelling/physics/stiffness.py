@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...acquisition.anisotropy import Anisotropy, shear_modulus
+from ...acquisition.speeds import Anisotropy, shear_modulus
 from ..engine.domain import Domain
 from ..engine.stencil import centred_weights, squared_wavenumber
 
@@ -173,7 +173,7 @@ def _fade_tilt(
 
 
 def _in_frame(rock: Anisotropy, domain: Domain, direction: NDArray) -> NDArray:
-    """The speed of rays outside the model. It is found in the first cells, which the rest repeat."""
+    """The speed of rays outside the model. Its first cells will do, since the rest repeat them."""
     box, first, speed = domain.box(1), np.zeros(domain.shape, bool), np.ones(domain.shape)
     first[box], first[domain.box()] = True, False
     speed[first] = rock.map(lambda field: field[first]).ray_speed(direction)

@@ -1,5 +1,7 @@
 """When the waves that no reflector made reach each receiver."""
 
+import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 
 from ...acquisition import Medium, Survey
+from ...acquisition.speeds import Anisotropy, axial_speed
 from ..engine.aperture import windows
 from .tables import mean_slowness
 
@@ -28,11 +31,17 @@ class Arrivals(NamedTuple):
 
 
 def arrivals(medium: Medium, survey: Survey) -> Arrivals:
-    """For one eikonal solution a shot, in the part of the model below its stations."""
-    times = [np.empty((3, 0))]
+    """For one eikonal solution a shot, in the part of the model below its stations.
+
+    In anisotropic rock the first arrival takes each cell's fastest speed, which is usually the
+    horizontal one. It is then delayed by the factor by which that flatters the straight line.
+    """
+    times, fastest = [np.empty((3, 0))], copy.copy(medium)
+    vertical = axial_speed(medium)
+    fastest.vp = vertical * Anisotropy.of(medium).extreme_speed(np.maximum)
     parts = windows(medium, survey, 2 * max(medium.spacing))
     for source, spread, part in zip(survey.sources.T, survey.receivers, parts, strict=False):
-        below = part.crop(medium)
+        below = part.crop(fastest)
         start, ends = _cells(below, source[:, None]), _cells(below, spread)
         line = start[..., None] + (ends - start)[..., None] * (np.arange(_POINTS) + 0.5) / _POINTS
         vp = map_coordinates(below.vp, line, order=1)
@@ -40,6 +49,12 @@ def arrivals(medium: Medium, survey: Survey) -> Arrivals:
         direct, shear = np.mean(1 / np.array([vp, np.where(vs > _SOLID * vp, vs, np.nan)]), axis=-1)
         first = map_coordinates(mean_slowness(below, start[:, 0]), ends, order=1)
         distance = np.linalg.norm(spread.T - source, axis=1)
+        if medium.epsilon is not None or medium.delta is not None:
+            rock = Anisotropy.of(below).map(partial(map_coordinates, coordinates=line, order=0))
+            heading = (spread.T - source).T / np.where(distance, distance, 1)
+            speed = map_coordinates(vertical[part.index], line, order=1)
+            true = np.mean(1 / (speed * rock.ray_speed(heading[..., None])), axis=-1)
+            first, direct = first * true / direct, true
         times.append(distance * np.array([np.minimum(first, direct), direct, shear]))
     return Arrivals(*np.hstack(times))
 
@@ -47,6 +62,12 @@ def arrivals(medium: Medium, survey: Survey) -> Arrivals:
 def at_stations(medium: Medium, field: NDArray, stations: NDArray) -> NDArray:
     """A field of the medium at ``(ndim, n)`` stations."""
     return map_coordinates(field, _cells(medium, stations), order=1)
+
+
+def rock_at(medium: Medium, stations: NDArray) -> Anisotropy:
+    """That of the nearest cells, since angles cannot be interpolated."""
+    nearest = tuple(np.rint(_cells(medium, stations)).astype(int))
+    return Anisotropy.of(medium).map(lambda field: field[nearest])
 
 
 def _cells(medium: Medium, stations: NDArray) -> NDArray:

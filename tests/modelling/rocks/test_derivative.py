@@ -83,9 +83,10 @@ def test_adjoint_and_remainder_of_each_parameter(ndim, physics, options):
 @pytest.mark.parametrize("level", [0.0, 0.15])
 @pytest.mark.parametrize(("name", "sign"), [("epsilon", 1), ("delta", -1)])
 def test_the_derivative_where_epsilon_equals_delta(level, name, sign):
-    fields = rock(rough_medium(), "") | {"epsilon": level, "delta": level}
+    layers = np.tile(np.linspace(2000, 2600, 41), (50, 1))
+    fields = {"vp": layers, "spacing": (10, 8), "rho": layers, "epsilon": level, "delta": level}
     F = psi.AcousticBorn(psi.Medium(**fields), small_survey()[:1], ALL, dtype="float64")
-    change = sign * abs(noise(F.medium.shape, float))
+    change = sign * np.outer(np.hanning(50), np.hanning(41)) ** 6
     assert dot_error(F) < 1e-10
     assert remainder_order(F, fields, name, change) == pytest.approx(2, abs=0.05)
 

@@ -1,4 +1,4 @@
-"""The speed of P waves in transversely isotropic rock, by direction."""
+"""The speed of P waves by direction in anisotropic rock, and by frequency in rock that absorbs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ from .medium import Medium
 _DEVIATIONS = np.linspace(-0.72, 0.72, 49)
 # Values of sin² of the angle from the axis, at which the extremes of the speed are sought.
 _SQUARED_SINES = np.linspace(0, 1, 9)
+# A typical wave spans so many cells. Half or twice as many change its speed by 1% if Q is 20.
+_CELLS = 10
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,13 @@ class Anisotropy:
             speed = np.minimum(speed, self.phase_speed(np.sin(angle + turn) ** 2) / np.cos(turn))
         return speed
 
+    def axial_length(self, arms: NDArray) -> NDArray:
+        """How far a wave gets along the axis while it runs along these vectors ``(ndim, ...)``."""
+        length = np.linalg.norm(arms, axis=0)
+        if self.epsilon.any() or self.delta.any():
+            return length / self.ray_speed(arms / np.where(length, length, 1))
+        return length
+
     def extreme_speed(self, choose: np.ufunc) -> NDArray:
         """The `np.minimum` or `np.maximum` over all directions."""
         speed = np.ones(self.epsilon.shape)
@@ -71,3 +80,21 @@ class Anisotropy:
 def shear_modulus(epsilon: NDArray, delta: NDArray) -> NDArray:
     """The least c₅₅ / c₃₃ for which rock with δ ≥ ε is stable. It makes c₁₃² equal to c₁₁ c₃₃."""
     return (delta - epsilon) / (1 + delta + np.sqrt(1 + 2 * epsilon))
+
+
+def loss_exponent(medium: Medium) -> NDArray:
+    """Kjartansson's γ in each cell: the phase velocity grows as this power of the frequency."""
+    return np.zeros(medium.shape) if medium.q is None else np.arctan(1 / medium.q) / np.pi
+
+
+def typical_frequency(medium: Medium) -> float:
+    """In Hz, of the waves that its grid is made for."""
+    return float(medium.vp.min() / (_CELLS * max(medium.spacing)))
+
+
+def axial_speed(medium: Medium, frequency: float | None = None) -> NDArray:
+    """The phase velocity along the axis, by default at the `typical_frequency`."""
+    if medium.q_frequency is None:
+        return medium.vp
+    ratio = (frequency or typical_frequency(medium)) / medium.q_frequency
+    return medium.vp * ratio ** loss_exponent(medium)
