@@ -57,6 +57,7 @@ benchmark: speed $(VENV)/.$(MPI)
 	$(BIN)/python benchmarks/ranks.py
 	$(BIN)/python benchmarks/source.py
 	$(BIN)/python benchmarks/elastic.py
+	$(BIN)/python benchmarks/rocks_speed.py
 
 clean:
 	rm -rf $(VENV) .peers demo.png docs/_build docs/gallery docs/generated docs/sg_execution_times.rst

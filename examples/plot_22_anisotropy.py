@@ -66,7 +66,9 @@ print(
 # Without the anisotropy the far offsets put each reflector too shallow, and the stack blurs.
 
 _, axes = plt.subplots(2, 2, figsize=(11, 6), layout="constrained")
-psi.plotting.image(epsilon, earth, axes[0, 0], title="Thomsen's ε", label="ε", cmap="viridis")
+psi.plotting.image(
+    epsilon, earth, axes[0, 0], title="Thomsen's ε", label="ε", cmap="viridis", vmin=0
+)
 images = {"Truth": truth} | {f"{name} image": taper @ each.x for name, each in results.items()}
 for ax, (title, image) in zip(axes.flat[1:], images.items(), strict=True):
     psi.plotting.image(image, earth, ax, title=title, clip=0.2, label="δvp/vp")

@@ -19,6 +19,13 @@ def test_marmousi2(public_data):
     assert np.allclose(medium.vs[:, 22:], medium.vp[:, 22:] / np.sqrt(3), rtol=1e-3)
 
 
+def test_marmousi_vti(public_data):
+    medium = psi.datasets.marmousi_vti()
+    assert (medium.shape, medium.spacing) == ((737, 240), (12.5, 12.5))
+    assert (medium.vp[:, :2] == 1500).all() and not medium.epsilon[:, :2].any()
+    assert medium.epsilon.max() == pytest.approx(0.274, abs=1e-3) and not medium.delta.any()
+
+
 def test_faulted_is_seeded_and_its_two_fields_differ():
     medium = psi.datasets.faulted((90, 60), (12, 6))
     assert (medium.shape, medium.spacing) == ((90, 60), (12, 6))
@@ -32,7 +39,7 @@ def test_faulted_is_seeded_and_its_two_fields_differ():
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     """Made-up files under Marmousi2's names, served on loopback."""
-    files, marmousi = {}, [item for item in datasets._FILES.items() if "marmousi" in item[0]]
+    files, marmousi = {}, [item for item in datasets._FILES.items() if "marmousi2" in item[0]]
     for (name, (folder, _)), value in zip(marmousi, (3e3, 1e3, 2e3), strict=True):
         content = np.full(500 * 174, value, "<f4").tobytes()
         path = tmp_path / "served" / folder / name.split("/")[1]

@@ -110,6 +110,12 @@ def two_shots_on_three_ranks():
     from_shots_to_models(WORLD, 2, psi.AcousticBorn, ("vp", "rho"))
 
 
+def two_shots_in_shale_on_three_ranks():
+    medium = rough_medium(density=False, epsilon=0.2, delta=0.1, q=40, q_frequency=12)
+    F, model = psi.AcousticBorn(medium, small_survey()), noise((50, 41))
+    agree(psi.Normal(MPIVStack([F[ROWS]])) @ model, psi.Normal(F) @ model, 1e-6)
+
+
 def two_elastic_shots_on_three_ranks():
     survey, model = small_survey(**pulse(10)), noise((3, 50, 41))
     F = psi.ElasticBorn(with_rock(rough_medium()), survey, receiver=("vx", "vz"))
@@ -395,6 +401,7 @@ FIRST = [
     raw_shots_give_the_serial_image,
     ten_shots_on_three_ranks,
     two_shots_on_three_ranks,
+    two_shots_in_shale_on_three_ranks,
     two_elastic_shots_on_three_ranks,
     three_shots_on_two_ranks_and_on_one,
     solvers_with_every_option,
