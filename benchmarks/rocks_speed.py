@@ -1,14 +1,17 @@
 """An application in TTI and in absorbing rock, against the Born operators of Devito's examples.
 
-Both run one shot on one thread, on the same grid with stencils of order 8, and keep the background
-wavefield between applications. Devito also gets a thin absorbing layer, its largest time step, and
-the fastest of its ways to optimize loops. Times are the least CPU time of interleaved repeats.
+Both run the same shot on the same grid, with stencils of order 8. Devito gets a thin absorbing
+layer, its largest time step, and the faster of two ways to loop in 3D. Both keep the background
+wavefield between applications; the last column is for both recomputing it, as in a large survey.
+Times are the least of interleaved repeats: CPU time on one core, and elapsed time on more.
 """
 
 import argparse
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import devito
@@ -65,21 +68,20 @@ def cube() -> Shot:
     return Shot(vp, 20.0, np.array([[700.0], [700.0], [20.0]]), receivers, 0.5)
 
 
-def ours(shot: Shot, physics: str) -> Application:
+def ours(shot: Shot, physics: str, cores: int) -> list[Application]:
+    """With the background kept, and recomputed. Each core gets a copy of the shot."""
     fields: dict[str, Any] = shot.fields(physics)
-    medium = psi.Medium(
-        shot.vp, shot.spacing, **fields, q_frequency=FREQUENCY if "q" in fields else None
-    )
+    fields["q_frequency"] = FREQUENCY if physics == "Q" else None
+    medium = psi.Medium(shot.vp, shot.spacing, **fields)
     wavelet, _, centre = ricker(np.arange(41) * DT, FREQUENCY)
-    survey = psi.Survey(
-        shot.source, shot.receivers, DT, round(shot.seconds / DT) + 1, wavelet, centre
-    )
-    F, change = psi.AcousticBorn(medium, survey, workers=1), shot.change
-    return lambda: F.H @ (F @ change)
+    sources, nt = np.tile(shot.source, cores), round(shot.seconds / DT) + 1
+    survey = psi.Survey(sources, shot.receivers, DT, nt, wavelet, centre)
+    operators = (psi.AcousticBorn(medium, survey, workers=cores, memory=m) for m in (None, 0))
+    return [partial(psi.Normal(F).matvec, shot.change.ravel()) for F in operators]
 
 
-def theirs(shot: Shot, physics: str, opt: Any) -> Application:
-    """In its units: km/s, ms, kHz and g/cm³. Its wavelet peaks one period into the record."""
+def theirs(shot: Shot, physics: str, opt: Any) -> list[Application]:
+    """An application, and the background alone. Its units are km/s, ms, kHz and g/cm³."""
     names = {"tilt": "theta", "azimuth": "phi", "q": "qp", "rho": "b"}
     fields = {names.get(name, name): np.float32(f) for name, f in shot.fields(physics).items()}
     if physics == "Q":
@@ -87,37 +89,48 @@ def theirs(shot: Shot, physics: str, opt: Any) -> Application:
     grid = (0.0,) * shot.vp.ndim, (shot.spacing,) * shot.vp.ndim, shot.vp.shape
     sponge = {"nbl": SPONGE, "bcs": "mask" if physics == "Q" else "damp"}
     model = SeismicModel(*grid, 8, np.float32(shot.vp / 1000), **sponge, **fields)
-    end, pulse = (
-        1000 * (shot.seconds + 1 / FREQUENCY),
-        {"f0": FREQUENCY / 1000, "src_type": "Ricker"},
-    )
+    end = 1000 * (shot.seconds + 1 / FREQUENCY)  # its wavelet peaks one period into the record
+    pulse = {"f0": FREQUENCY / 1000, "src_type": "Ricker"}
     geometry = AcquisitionGeometry(model, shot.receivers.T, shot.source.T, 0.0, end, **pulse)
     kind = ViscoacousticWaveSolver if physics == "Q" else AnisotropicWaveSolver
     solver, change = kind(model, geometry, space_order=8, opt=opt), np.pad(shot.change, SPONGE)
     background = solver.forward(save=True)[1 : 2 if physics == "Q" else 3]
-    return lambda: solver.jacobian_adjoint(solver.jacobian(change)[0], *background)
+    return [
+        lambda: solver.jacobian_adjoint(solver.jacobian(change)[0], *background),
+        lambda: solver.forward(save=True, **{each.name: each for each in background}),
+    ]
 
 
-def least_times(applications: list[Application], repeats: int) -> NDArray:
+def least_times(applications: list[Application], repeats: int, clock: Callable) -> NDArray:
     """The first round compiles the kernels, and keeps our background."""
     times = np.zeros((repeats + 1, len(applications)))
     for index in np.ndindex(times.shape):
-        start = time.process_time()
+        start = clock()
         applications[index[1]]()
-        times[index] = time.process_time() - start
+        times[index] = clock() - start
     return times[1:].min(axis=0)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cube", action="store_true", help="in 3D, which takes longer and 10 GB")
-    shot = cube() if parser.parse_args().cube else line()
+    parser.add_argument("--cores", type=int, default=1, help="Devito shares each shot among them")
+    parser.add_argument("--cube", action="store_true", help="in 3D, which takes longer and 15 GB")
+    options = parser.parse_args()
+    shot, cores, repeats = (
+        (cube(), options.cores, 1) if options.cube else (line(), options.cores, 3)
+    )
+    clock = time.process_time if cores == 1 else time.perf_counter
     devito.configuration["log-level"] = "ERROR"
-    print(f"{' x '.join(map(str, shot.vp.shape))} cells\nphysics  ours, s  Devito, s  ratio")
+    devito.configuration["language"] = "C" if cores == 1 else "openmp"
+    os.environ["OMP_NUM_THREADS"] = str(cores)
+    print(f"{' x '.join(map(str, shot.vp.shape))} cells, in seconds a shot on {cores} core(s)")
+    print("physics   ours  Devito  ratio  recomputed")
     for physics in ("TTI", "Q"):
-        peers = [theirs(shot, physics, opt) for opt in OPTIMIZATIONS[: shot.vp.ndim - 1]]
-        mine, *others = least_times([ours(shot, physics), *peers], 3 if shot.vp.ndim == 2 else 1)
-        print(f"{physics:7} {mine:8.2f} {min(others):10.2f} {min(others) / mine:6.1f}", flush=True)
+        peers = [f for opt in OPTIMIZATIONS[: shot.vp.ndim - 1] for f in theirs(shot, physics, opt)]
+        times = least_times(ours(shot, physics, cores) + peers, repeats, clock)
+        (kept, again), (peer, background) = times[:2] / cores, times[2:].reshape(-1, 2).min(axis=0)
+        ratios = f"{peer / kept:6.1f} {(peer + background) / again:11.1f}"
+        print(f"{physics:7} {kept:6.2f} {peer:7.2f} {ratios}", flush=True)
         del peers
         devito.clear_cache()
 
