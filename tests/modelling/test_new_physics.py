@@ -82,6 +82,8 @@ def test_it_gets_the_checks_of_every_operator():
         born(with_rock(cube), survey)
     with pytest.raises(ValueError, match="`parameters` must be one of 'vs'"):
         SHBorn(ROCK, SURVEY, "vp")
+    with pytest.raises(ValueError, match="SH waves cannot honour the medium's `q`"):
+        born(rough_medium(vs=1200.0, q=50, q_frequency=10))
     with pytest.warns(UserWarning, match="300 m/s.*`spacing` of"):
         born(rough_medium(vs=300.0))
 

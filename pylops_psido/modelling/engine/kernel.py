@@ -128,29 +128,24 @@ class Kernel:
             )
 
 
-def compiled(equations: Callable[..., Sequence[Any]], variant: Hashable, bits: int = 256) -> Kernel:
-    """The kernel of ``equations(variant)``, built once on a machine. Keep it between steps.
-
-    It prefers SIMD vectors of so many `bits`.
-    """
+def compiled(equations: Callable[..., Sequence[Any]], variant: Hashable) -> Kernel:
+    """The kernel of ``equations(variant)``, built once on a machine. Keep it between steps."""
     with _building:  # Devito's symbolic caches are not thread-safe.
-        return _build(equations, variant, bits, fingerprint(equations, variant))
+        return _build(equations, variant, fingerprint(equations, variant))
 
 
 @functools.cache
-def _build(
-    equations: Callable[..., Sequence[Any]], variant: Hashable, bits: int, code: Fingerprint
-) -> Kernel:
+def _build(equations: Callable[..., Sequence[Any]], variant: Hashable, code: Fingerprint) -> Kernel:
     with default_settings():
         step = functools.cache(lambda: equations(variant))
         # Code from elsewhere may read files or the environment, so ask it what it makes of them.
         text = _spelled_out(step()) if code.foreign else ""
-        key = code.digest, text, bits, fingerprint(_generate).digest
+        key = code.digest, text, fingerprint(_generate).digest
 
         def kernel(language: str) -> Kernel:
             tools = Toolchain(language)
             entry = Entry(tools.cache_folder, f"{key} {language} {tools.identity()}")
-            return Kernel(*(entry.fetch() or _generate(step(), language, entry, bits)))
+            return Kernel(*(entry.fetch() or _generate(step(), language, entry)))
 
         # One thread runs the OpenMP code too: a serial twin would round differently, and results
         # would depend on the number of cores.
@@ -178,7 +173,7 @@ def _spelled_out(equations: Sequence[Any]) -> str:
 
 
 def _generate(
-    equations: Sequence[Any], language: str, entry: Entry | None = None, bits: int = 256
+    equations: Sequence[Any], language: str, entry: Entry | None = None
 ) -> tuple[ctypes.CDLL, str, list[_Parameter]]:
     """Compile the equations into `entry` of the cache, and return the arguments of `Kernel`."""
     operator = devito.Operator(
@@ -187,7 +182,7 @@ def _generate(
     code = _patched(str(operator))
     _check_conventions(code)
     parameters = [_describe(parameter) for parameter in operator.parameters]
-    command = Toolchain(language).command_for(code, bits)
+    command = Toolchain(language).command_for(code)
     library, binary = build(command, code)
     if entry:
         entry.store(binary, code, parameters)

@@ -56,12 +56,12 @@ class Toolchain:
         # Devito decides on OpenMP by the compiler's name, whatever the code needs.
         self.command = [*program, *(flag for flag in flags if flag not in ("-fopenmp", ""))]
 
-    def command_for(self, code: str, bits: int = 256) -> list[str]:
+    def command_for(self, code: str) -> list[str]:
         """With the flags that this code needs."""
         flags = ["-fopenmp" if "#pragma omp parallel" in code else "-fopenmp-simd"]
         if "xmmintrin.h" in code and not any("vector-width" in flag for flag in self.command):
             # For some x86 processors GCC takes half vectors, which are a quarter slower here.
-            flags.append(f"-mprefer-vector-width={bits}")
+            flags.append("-mprefer-vector-width=256")
         return self.command + flags
 
     def cache_folder(self) -> Path:

@@ -53,8 +53,6 @@ class WaveEquation(ABC):
     HONOURS: ClassVar[tuple[str, ...]] = ()
     #: In 2D and 3D, what stations may emit and record, the default first: pressure, or an axis.
     COMPONENTS: ClassVar[Mapping[int, Sequence[str]]] = {2: [PRESSURE], 3: [PRESSURE]}
-    #: The width of SIMD vectors that its kernel prefers, on x86.
-    VECTOR_BITS: ClassVar[int] = 256
 
     def __init__(self, medium: Medium, surroundings: Medium, options: Options) -> None:
         self.parameters, self.options = options.parameters, options
@@ -124,7 +122,7 @@ class WaveEquation(ABC):
 
     def kernel(self) -> Kernel:
         """The compiled time loop."""
-        return compiled(translate, self.step.program(), self.VECTOR_BITS)
+        return compiled(translate, self.step.program())
 
     def stations(self, role: str, coordinates: NDArray, traces: NDArray) -> Values:
         """Values that let stations "fire" a wavelet, "record" `traces`, or "inject" them back."""

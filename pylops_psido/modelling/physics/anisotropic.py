@@ -49,7 +49,6 @@ class Anisotropic(WaveEquation):
 
     PARAMETERS = BULK_SENSITIVITY
     HONOURS = Medium._ANISOTROPY + Medium._ATTENUATION
-    VECTOR_BITS = 512  # with so much arithmetic in a loop, they are a third faster
 
     def margin(self, medium: Medium, surroundings: Medium) -> int:
         self._upright = all(stiffness.is_upright(Anisotropy.of(m)) for m in (medium, surroundings))

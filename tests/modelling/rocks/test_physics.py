@@ -50,6 +50,16 @@ def test_speeds_are_those_of_elastic_rock_and_the_shear_artefact_is_faint(epsilo
     assert np.all(abs(late * data).max(axis=1) < 0.05 * abs(data).max(axis=1))
 
 
+def test_elliptical_rock_around_the_source_leaves_no_artefact_even_on_a_fine_grid():
+    survey = spokes([200, 400], TILT, frequency=10, nt=300)
+    grid = around(survey, 250.0, 5.0)
+    distance = np.hypot(*(5.0 * np.indices(grid.shape).T + grid.origin).T)
+    delta = np.interp(distance, (100, 200), (0.2, 0.0))
+    data = psi.simulate(around(survey, 250.0, 5.0, epsilon=0.2, delta=delta, tilt=TILT), survey)[0]
+    late = survey.t > np.repeat([[200], [400]], 3, axis=0) / VP + 0.14
+    assert np.all(abs(late * data).max(axis=1) < 0.02 * abs(data).max(axis=1))
+
+
 @pytest.mark.parametrize(("epsilon", "tilt"), [(0.25, 0.0), (0.25, TILT), (-0.1, -1.0)])
 def test_elliptical_rock_has_the_stretched_wave_even_beside_the_edges(epsilon, tilt):
     survey = spokes([150, 900], tilt)
