@@ -1,9 +1,9 @@
 """An application in TTI and in absorbing rock, against the Born operators of Devito's examples.
 
 Both run the same shot on the same grid, with stencils of order 8. Devito gets a thin absorbing
-layer, its largest time step, and the faster of two ways to loop in 3D. Both keep the background
-wavefield between applications; the last column is for both recomputing it, as in a large survey.
-Times are the least of interleaved repeats: CPU time on one core, and elapsed time on more.
+layer and its largest time step. Both keep the background wavefield between applications; the last
+column is for both recomputing it, as in a large survey. Times are the least of interleaved repeats:
+CPU time on one core, and elapsed time on more.
 """
 
 import argparse
@@ -28,8 +28,7 @@ import pylops_psido as psi
 FREQUENCY, DT = 10.0, 0.004
 #: Cells in Devito's sponge, as in the race against PyLops. Its examples take 40.
 SPONGE = 30
-#: Devito's default, and the same without loop blocking.
-OPTIMIZATIONS = "advanced", ("advanced", {"blocklevels": 0})
+REPEATS = 3
 
 Application = Callable[[], object]
 
@@ -47,8 +46,7 @@ class Shot:
         level = (self.vp - self.vp.min()) / np.ptp(self.vp)
         if physics == "Q":
             return {"q": 30 + 120 * level, "rho": 1800 + 600 * level}
-        angles = {"tilt": 0.7 * level} | ({"azimuth": 0.3 + level} if self.vp.ndim == 3 else {})
-        return {"epsilon": 0.05 + 0.2 * level, "delta": 0.1 * level, **angles}
+        return {"epsilon": 0.05 + 0.2 * level, "delta": 0.1 * level, "tilt": 0.7 * level}
 
     @property
     def change(self) -> NDArray:
@@ -59,13 +57,6 @@ def line() -> Shot:
     vp = 1 / gaussian_filter(1 / psi.datasets.marmousi_vti().vp[150:650], 8)
     receivers = np.stack([12.5 * np.arange(0, 500, 2), np.full(250, 25.0)])
     return Shot(vp, 12.5, np.array([[3000.0], [25.0]]), receivers, 2.5)
-
-
-def cube() -> Shot:
-    vp = np.broadcast_to(np.linspace(2000, 3000, 50), (70, 70, 50))
-    y, x = np.meshgrid(*2 * [np.arange(40.0, 1380, 80)])
-    receivers = np.stack([y.ravel(), x.ravel(), np.full(x.size, 20.0)])
-    return Shot(vp, 20.0, np.array([[700.0], [700.0], [20.0]]), receivers, 0.5)
 
 
 def ours(shot: Shot, physics: str, cores: int) -> list[Application]:
@@ -80,9 +71,9 @@ def ours(shot: Shot, physics: str, cores: int) -> list[Application]:
     return [partial(psi.Normal(F).matvec, shot.change.ravel()) for F in operators]
 
 
-def theirs(shot: Shot, physics: str, opt: Any) -> list[Application]:
+def theirs(shot: Shot, physics: str) -> list[Application]:
     """An application, and the background alone. Its units are km/s, ms, kHz and g/cm³."""
-    names = {"tilt": "theta", "azimuth": "phi", "q": "qp", "rho": "b"}
+    names = {"tilt": "theta", "q": "qp", "rho": "b"}
     fields = {names.get(name, name): np.float32(f) for name, f in shot.fields(physics).items()}
     if physics == "Q":
         fields["b"] = 1000 / fields["b"]
@@ -93,7 +84,7 @@ def theirs(shot: Shot, physics: str, opt: Any) -> list[Application]:
     pulse = {"f0": FREQUENCY / 1000, "src_type": "Ricker"}
     geometry = AcquisitionGeometry(model, shot.receivers.T, shot.source.T, 0.0, end, **pulse)
     kind = ViscoacousticWaveSolver if physics == "Q" else AnisotropicWaveSolver
-    solver, change = kind(model, geometry, space_order=8, opt=opt), np.pad(shot.change, SPONGE)
+    solver, change = kind(model, geometry, space_order=8), np.pad(shot.change, SPONGE)
     background = solver.forward(save=True)[1 : 2 if physics == "Q" else 3]
     return [
         lambda: solver.jacobian_adjoint(solver.jacobian(change)[0], *background),
@@ -101,9 +92,9 @@ def theirs(shot: Shot, physics: str, opt: Any) -> list[Application]:
     ]
 
 
-def least_times(applications: list[Application], repeats: int, clock: Callable) -> NDArray:
+def least_times(applications: list[Application], clock: Callable) -> NDArray:
     """The first round compiles the kernels, and keeps our background."""
-    times = np.zeros((repeats + 1, len(applications)))
+    times = np.zeros((REPEATS + 1, len(applications)))
     for index in np.ndindex(times.shape):
         start = clock()
         applications[index[1]]()
@@ -114,11 +105,7 @@ def least_times(applications: list[Application], repeats: int, clock: Callable) 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cores", type=int, default=1, help="Devito shares each shot among them")
-    parser.add_argument("--cube", action="store_true", help="in 3D, which takes longer and 15 GB")
-    options = parser.parse_args()
-    shot, cores, repeats = (
-        (cube(), options.cores, 1) if options.cube else (line(), options.cores, 3)
-    )
+    shot, cores = line(), parser.parse_args().cores
     clock = time.process_time if cores == 1 else time.perf_counter
     devito.configuration["log-level"] = "ERROR"
     devito.configuration["language"] = "C" if cores == 1 else "openmp"
@@ -126,12 +113,10 @@ def main() -> None:
     print(f"{' x '.join(map(str, shot.vp.shape))} cells, in seconds a shot on {cores} core(s)")
     print("physics   ours  Devito  ratio  recomputed")
     for physics in ("TTI", "Q"):
-        peers = [f for opt in OPTIMIZATIONS[: shot.vp.ndim - 1] for f in theirs(shot, physics, opt)]
-        times = least_times(ours(shot, physics, cores) + peers, repeats, clock)
-        (kept, again), (peer, background) = times[:2] / cores, times[2:].reshape(-1, 2).min(axis=0)
+        times = least_times(ours(shot, physics, cores) + theirs(shot, physics), clock)
+        (kept, again), (peer, background) = times[:2] / cores, times[2:]
         ratios = f"{peer / kept:6.1f} {(peer + background) / again:11.1f}"
         print(f"{physics:7} {kept:6.2f} {peer:7.2f} {ratios}", flush=True)
-        del peers
         devito.clear_cache()
 
 

@@ -15,10 +15,10 @@ Expression = Any
 
 #: ``derivative(f, axis)``, on a staggered grid: it lies half a cell from f along that axis.
 derivative = sympy.Function("derivative")
-#: ``centred_derivative(f, axis)``, which lies where f does. The absorbing layer does not stretch
-#: it, so it must have no effect there.
+#: ``centred_derivative(f, axis)`` lies where f does. The absorbing layer does not stretch it, so
+#: it must have no effect there.
 centred_derivative = sympy.Function("centred_derivative")
-#: ``second_derivative(f, axis)``, by a centred stencil. A third argument lowers its order.
+#: ``second_derivative(f, axis)``, by a centred stencil. For both, a third argument is the order.
 second_derivative = sympy.Function("second_derivative")
 #: ``unstretched(term)``: for derivatives that have no effect in the absorbing layer, to save time.
 unstretched = sympy.Function("unstretched")

@@ -7,6 +7,7 @@ Each mode of `stiffness` has a wavefield q, and the first is the pressure. Their
 That is symmetric, and not negative, however rough the rock is. All fields lie on the cells, and are
 scaled by β = ρ^(-1/2) as in `acoustic`. Derivatives twice along one axis take its stencil and its
 potential, so isotropic rock gives its very result. Mixed ones are two centred first derivatives.
+In the scattering sources, a name that ends in 0 is a snapshot of the background.
 
 Such equations also carry a slow wave, the shear artefact, in the minor modes. Those hold little of
 a P wave, and none in elliptical rock, so they get a drag: a resistance and a viscosity.
@@ -37,6 +38,7 @@ from ..parameters import BULK_SENSITIVITY, THOMSEN, check_parameters
 from . import stiffness
 from .attenuation import Attenuation
 from .density import Density
+from .stiffness import RESISTANCE
 
 #: A tensor's entries by their indices, unless they are zero.
 Entries = dict[tuple[int, int], Expression]
@@ -61,9 +63,7 @@ class Anisotropic(WaveEquation):
         stress = {ik: self._auxiliary(step, "stress", ik, ik) for ik in _upper(tensors[0])}
         drag = {a: step.auxiliary(f"drag{a}") for a in range(1, len(q))}
         viscosity = step.constant("viscosity", stiffness.viscosity(step.dt))
-        pull = {
-            a: stiffness.RESISTANCE * q[a] + viscosity * (q[a] - next_level(q[a])) for a in drag
-        }
+        pull = {a: RESISTANCE * q[a] + viscosity * (q[a] - next_level(q[a])) for a in drag}
         loads = list(np.multiply(shares, q))
         step.update(
             {stress[ik]: np.dot([tensor[ik] for tensor in tensors], loads) for ik in stress}
@@ -116,21 +116,10 @@ class Anisotropic(WaveEquation):
         """The same e in 2D at constant density, faster: all derivatives along z can come first."""
         shear, normal, xz, zz = (step.auxiliary(f"along_z{n}") for n in range(4))
         slope = {ik: self._slope(each, 1) for ik, each in stress.items()}
-        step.update(
-            {
-                shear: slope[0, 1],
-                normal: slope[0, 0] + slope[1, 1],
-                xz: seconds[0, 1],
-                zz: seconds[1, 1],
-            }
-        )
-        shear, normal = (self._slope(each, 0) for each in (shear, normal))
-        return {
-            (0, 0): seconds[0, 0] + shear,
-            (0, 1): xz + normal,
-            (1, 0): seconds[1, 0],
-            (1, 1): zz + shear,
-        }
+        firsts = {shear: slope[0, 1], normal: slope[0, 0] + slope[1, 1]}
+        step.update(firsts | {xz: seconds[0, 1], zz: seconds[1, 1]})
+        shear, normal = (self._slope(each, 0) for each in firsts)
+        return seconds | {(0, 0): seconds[0, 0] + shear, (0, 1): xz + normal, (1, 1): zz + shear}
 
     def _slope(self, field: Expression, axis: int) -> Expression:
         return centred_derivative(field, axis, stiffness.mixed_order(self.domain.order))

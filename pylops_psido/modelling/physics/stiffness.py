@@ -48,7 +48,6 @@ class Moduli(NamedTuple):
 def moduli(epsilon: NDArray, delta: NDArray) -> Moduli:
     """For Thomsen's parameters, which may have a tiny imaginary part."""
     excess = needs_shear(epsilon.real, delta.real)
-    # At ε = δ, a small imaginary part must follow the rock with ε > δ.
     lesser = np.where(excess, epsilon, delta)
     coupling = np.sqrt(1 + 2 * lesser)
     total = 2 * (1 + epsilon + coupling)

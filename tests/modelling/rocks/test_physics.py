@@ -79,6 +79,7 @@ def test_the_azimuth_turns_the_axis_from_x_towards_y():
     assert max(map(misfit, psi.simulate(medium, survey)[0], exact)) < 0.01
 
 
+@slow
 def test_a_free_surface_gives_the_ghost_of_upright_rock():
     receivers = [[300.0, 600, 100], [15, 200, 400]]
     source, ghost = (psi.Survey([[50], [z]], receivers, 0.004, 150, **pulse(15)) for z in (35, -35))
