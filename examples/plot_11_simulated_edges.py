@@ -4,7 +4,7 @@ Edges from full-wave data
 
 These data are the full solution of the wave equation, with its multiples and its delays inside the
 layer. `~pylops_psido.AcousticBorn` is only its derivative, so no model fits them to the noise. The
-edges are still recovered.
+price of an edge is raised to suit that error, and the edges are still recovered.
 """
 
 import matplotlib.pyplot as plt

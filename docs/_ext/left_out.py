@@ -14,7 +14,7 @@ from sphinx.util.docutils import SphinxDirective
 
 import pylops_psido as psi
 
-_PUBLIC_DATA = re.compile(r"datasets\.(marmousi2|f3|f3_files|viking|ultrasound)\(")
+_PUBLIC_DATA = re.compile(r"datasets\.(marmousi2|marmousi_vti|f3|f3_files|viking|ultrasound)\(")
 
 
 @functools.cache

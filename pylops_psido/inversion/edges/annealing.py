@@ -42,9 +42,9 @@ _DARKEST, _POWER = 0.3, 0.5
 # They are damped from the first value on, and in full from the second.
 _DRIFTING, _LOST = 0.08, 0.12
 # Then these are the squared damping of all wavelengths and of long ones, over the illumination.
-_DAMPING, _LONG_DAMPING = 0.08, 0.15
+_DAMPING, _LONG_DAMPING = 0.06, 0.6
 # Long wavelengths are what a Gaussian of so many dominant wavelengths leaves.
-_LONG = 0.85
+_LONG = 1.4
 # The surcharge for modelling error, over its energy in one cell: in a damped image, and else.
 _DAMPED_PRICE, _ERROR_PRICE = 60.0, 10.0
 # In a damped image the error counts up to this share, or thin beds would be wiped out. Beds go on
