@@ -187,8 +187,14 @@ class Medium:
         return angle
 
     def _quality(self, values: ArrayLike) -> NDArray:
-        q = self._field("q", values)
-        _refuse("q", q, q <= 0, "positive", "give rock without loss a large Q, such as 1e6")
+        lossless = "give rock without loss a large Q, such as 1e6"
+        try:
+            q = self._field("q", values)
+        except ValueError as error:
+            if "infinity" not in str(error):
+                raise
+            raise ValueError(f"{error}; {lossless}") from None
+        _refuse("q", q, q <= 0, "positive", lossless)
         _refuse("q", q, q < _LEAST_Q, f"at least {_LEAST_Q:g}", "pass Q itself, not 1/Q")
         return q
 

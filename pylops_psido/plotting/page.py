@@ -9,10 +9,13 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from .._core.checks import flat_vector
+from .._core.expressions import leaves
 from .._core.shots import split
 from ..acquisition import Medium
 from ..acquisition.survey import trace_counts
 from ..inversion import ShotImage
+from ..modelling.born import Born
+from ..modelling.parameters import THOMSEN
 from ..processing.pulses import envelope
 from .panels import gather, image
 
@@ -163,7 +166,10 @@ def _image(result: ShotImage, component: int, ax: Axes) -> None:
         line = len(field) // 2
         title += f" at y = {medium.origin[0] + line * medium.spacing[0]:g} m"
         field, medium = field[line], Medium(medium.vp[line], medium.spacing[1:], medium.origin[1:])
-    image(field, medium, ax, title=title, label="Relative perturbation")
+    born = next(each for each in leaves(result.operator) if isinstance(each, Born))
+    name = born.parameters[component]
+    label = f"Change of {name}" if name in THOMSEN else "Relative perturbation"
+    image(field, medium, ax, title=title, label=label)
 
 
 def _with_prefixes(ax: Axes) -> None:

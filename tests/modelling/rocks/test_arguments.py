@@ -1,5 +1,6 @@
 """Slips in anisotropy and attenuation, and all that must honour those or refuse them."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from support import line, misfit, pulse, rough_cube, rough_medium, small_survey
@@ -26,6 +27,7 @@ Q = {"q": 50, "q_frequency": 10}
             r"`q` must be positive, but is 0 at cell \(0, 3\)",
         ),
         (Q | {"q": -30}, "`q` must be positive"),
+        (Q | {"q": np.where(np.eye(50, 41, 3), np.inf, 50)}, r"infinity.*\(0, 3\).*such as 1e6"),
         (Q | {"q_frequency": 0}, "`q_frequency` must be positive"),
         ({"q": 50}, "both `q` and `q_frequency`"),
         ({"q_frequency": 10}, "both `q` and `q_frequency`"),
@@ -122,3 +124,15 @@ def test_image_shots_finds_the_wavelet_and_the_layer(fields):
     assert result.x[40].argmax() == 42
     found, centre = result.survey.wavelets.mean(axis=0), result.survey.wavcenter
     assert misfit(found[centre - 20 : centre + 21], survey.wavelet[20:61]) < 0.1
+
+
+def test_the_overview_does_not_call_a_change_of_epsilon_relative():
+    medium, stations = psi.Medium(np.full((50, 40), 2000.0), 10.0), line(np.arange(25) * 20.0, 10.0)
+    survey = psi.Survey(stations[:, 6::12], stations, 0.004, 150, **pulse(15))
+    data = psi.simulate(psi.Medium(medium.vp + 200 * np.eye(40)[30], 10.0), survey)
+    options = {"parameters": ("vp", "epsilon"), "niter": 1, "show": False}
+    result = psi.image_shots(medium, survey, data, **options)
+    for component, label in enumerate(["Relative perturbation", "Change of epsilon"]):
+        ax = psi.plotting.overview(result, data, component=component)["image"]
+        assert ax.images[0].colorbar.ax.get_ylabel() == label
+    plt.close("all")
