@@ -60,6 +60,17 @@ def test_elliptical_rock_around_the_source_leaves_no_artefact_even_on_a_fine_gri
     assert np.all(abs(late * data).max(axis=1) < 0.02 * abs(data).max(axis=1))
 
 
+@slow
+def test_elliptical_rock_around_the_source_leaves_no_artefact_under_a_free_surface():
+    offsets, (x, z) = np.array([130.0, 270, 400]), 10.0 * np.indices((80, 50))
+    survey = psi.Survey([[200], [12]], line(200 + offsets, 12), 0.004, 250, **pulse(15))
+    delta = np.interp(np.hypot(x - 200, z - 12), (67, 133), (0.2, 0.1))
+    medium = psi.Medium(np.full(x.shape, VP), 10.0, epsilon=0.2, delta=delta)
+    data = psi.simulate(medium, survey, free_surface=True)[0]
+    late = survey.t > offsets[:, None] / VP + 0.11
+    assert np.all(abs(late * data).max(axis=1) < 0.01 * abs(data).max(axis=1))
+
+
 @pytest.mark.parametrize(("epsilon", "tilt"), [(0.25, 0.0), (0.25, TILT), (-0.1, -1.0)])
 def test_elliptical_rock_has_the_stretched_wave_even_beside_the_edges(epsilon, tilt):
     survey = spokes([150, 900], tilt)
@@ -85,6 +96,19 @@ def test_a_free_surface_gives_the_ghost_of_upright_rock():
     source, ghost = (psi.Survey([[50], [z]], receivers, 0.004, 150, **pulse(15)) for z in (35, -35))
     medium = psi.Medium(np.full((70, 50), VP), 10.0, epsilon=0.2, delta=0.2)
     exact = np.subtract(*(analytic.elliptical_wave(s, VP, 0.2, [0, 1]) for s in (source, ghost)))
+    assert max(map(misfit, psi.simulate(medium, source, free_surface=True)[0], exact)) < 0.01
+
+
+@slow
+def test_the_ghost_of_tilted_rock_lies_on_the_ray_of_a_vertical_plane_wave():
+    axis, receivers = np.array([np.sin(TILT), np.cos(TILT)]), [[50.0, 650, 100], [15, 15, 300]]
+    ray, position = 1.4 * np.array([0, 1]) - 0.4 * axis[1] * axis, np.array([350, 25])
+    source, ghost = (
+        psi.Survey(each[:, None], receivers, 0.004, 120, **pulse(15))
+        for each in (position, position - 50 * ray / ray[1])
+    )
+    medium = psi.Medium(np.full((70, 40), VP), 10.0, epsilon=0.2, delta=0.2, tilt=TILT)
+    exact = np.subtract(*(analytic.elliptical_wave(s, VP, 0.2, axis) for s in (source, ghost)))
     assert max(map(misfit, psi.simulate(medium, source, free_surface=True)[0], exact)) < 0.01
 
 
