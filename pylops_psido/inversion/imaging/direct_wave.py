@@ -146,9 +146,15 @@ class DirectWave:
         It has the anisotropy and the losses of the rock at the source, and an elliptical spreading.
         """
         source, receivers = self._survey.sources[:, [shot]], self._survey.receivers[shot][:, chosen]
-        times, mirrored = self._direct[shot][chosen, None], source.copy()
-        mirrored[-1] = 2 * medium.origin[-1] - source[-1]
+        times = self._direct[shot][chosen, None]
         rock, omega = rock_at(medium, source), np.maximum(self._omega, self._omega[1] / 2)
+        # The ghost lies on the ray of a vertical plane wave, which leans in tilted rock.
+        axis = rock.axes(medium.ndim)[0]
+        ray = -2 * rock.epsilon * axis[-1] * axis
+        ray[-1] += 1 + 2 * rock.epsilon
+        mirrored = source.copy()
+        mirrored[-1] = 2 * medium.origin[-1] - source[-1]
+        mirrored[:-1] += (mirrored[-1] - source[-1]) * ray[:-1] / ray[-1]
         if medium.q is not None:
             exponent = at_stations(medium, loss_exponent(medium), source)
             slower = (omega / (2 * np.pi * typical_frequency(medium))) ** -exponent

@@ -136,3 +136,16 @@ def test_the_overview_does_not_call_a_change_of_epsilon_relative():
         ax = psi.plotting.overview(result, data, component=component)["image"]
         assert ax.images[0].colorbar.ax.get_ylabel() == label
     plt.close("all")
+
+
+def test_the_direct_wave_gives_the_wavelet_under_a_free_surface_in_tilted_rock():
+    fields = {"epsilon": 0.2, "delta": 0.2, "tilt": 0.6}
+    medium = psi.Medium(np.full((80, 55), 2000.0), 10.0, **fields)
+    earth = psi.Medium(medium.vp + 400 * np.eye(55)[42], 10.0, **fields)
+    stations = line(np.arange(0.0, 790.0, 15.0), 12.0)
+    survey = psi.Survey(stations[:, 6::13], stations, 0.004, 176, **pulse(20))
+    unknown = psi.Survey(survey.sources, stations, survey.dt, survey.nt)
+    data = psi.simulate(earth, survey, free_surface=True)
+    result = psi.image_shots(medium, unknown, data, niter=3, show=False, free_surface=True)
+    found, centre = result.survey.wavelets.mean(axis=0), result.survey.wavcenter
+    assert misfit(found[centre - 20 : centre + 21], survey.wavelet[20:61]) < 0.15
