@@ -53,16 +53,18 @@ class Surrogate(OnGrid):
         )
         #: The diagonal, of the shape ``(n, *grid)``. It is never zero.
         self.illumination = energy + _DARK * self.typical
-        self._scales = np.sqrt(self.illumination)
+        # Cells that the data do not depend on must stay apart, since nothing would pull them back.
+        seen = images.any(axis=0)
+        self._scales = seen * np.sqrt(self.illumination)
 
         # Near the stations, transmitted waves make long wavelengths strong. Their packets are so
         # wide that this would spill over the whole grid. So bright cells are kept out of the fit,
         # and get a diagonal term instead.
         relative = self.illumination / self.typical
         brightness = np.exp(self._smoothed(np.log(relative), 1.5)).max(axis=0)
-        self._fit(images / self._scales, 1 / (1 + brightness**2))
+        self._fit(images / np.sqrt(self.illumination), 1 / (1 + brightness**2))
         self._bright = np.zeros_like(relative)
-        self._bright = self._missing(self.typical * np.maximum(relative - _BRIGHT, 0))
+        self._bright = self._missing(seen * self.typical * np.maximum(relative - _BRIGHT, 0))
 
     def _matvec(self, x: NDArray) -> NDArray:
         fields = x.reshape(self._scales.shape)

@@ -1,9 +1,9 @@
 """Lowering δ step by step, which keeps a sparse inversion out of poor local minima."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .._core.progress import progress_bar
+from .._core.progress import progress_bar, report_interrupt
 from ..regularization import Penalty
 from ..solvers import IRLS, Reweighted
 
@@ -53,9 +53,15 @@ def follow(
                 callback(solver.result)
 
         solver.callback = report
-        for penalties, last in stages:
-            solver.reprice(penalties)
-            solver.run(solver.result.x, solver.iiter + (solver.niter if last else passes))
-            if solver.result.stop in ("interrupted", "callback"):
-                break
+        try:
+            for penalties, last in stages:
+                solver.reprice(penalties)
+                solver.run(solver.result.x, solver.iiter + (solver.niter if last else passes))
+                if solver.result.stop in ("interrupted", "callback"):
+                    break
+        except KeyboardInterrupt:  # between two stages
+            if not (solver.iiter and solver._space.survives_ctrl_c):
+                raise
+            report_interrupt("IRLS", "pass", solver.iiter)
+            return replace(solver.finalize(), stop="interrupted")
     return solver.finalize()

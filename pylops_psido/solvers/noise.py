@@ -85,7 +85,8 @@ def estimate_noise(
 
 def white_level(rows: NDArray, space: DataSpace) -> float:
     """The level of white noise, from the median second difference where there are data."""
-    rough = np.diff(rows.astype(float), 2)[rows[..., 1:-1] != 0]
+    live = rows != 0
+    rough = np.diff(rows.astype(float), 2)[live[..., :-2] & live[..., 1:-1] & live[..., 2:]]
     if space.parts > 1:
         rough = np.hstack(space.collect(rough[:: 1 + int(space.sum(rough.size)) // _POOLED]))
     return (

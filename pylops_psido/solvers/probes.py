@@ -41,15 +41,13 @@ def wants_surrogate(
     return misfit.space.any(not all(map(_is_cheap, leaves(misfit.F))))
 
 
-def migrated_noise(misfit: Misfit, layout: Layout, seed: int) -> NDArray:
-    """The ``(nprobes, n, *grid)`` images that a `Surrogate` is fitted to."""
+def migrated_noise(misfit: Misfit, layout: Layout, seed: int) -> NDArray | None:
+    """The ``(nprobes, n, *grid)`` images that a `Surrogate` is fitted to, unless all are zero."""
     count = _PROBES + _MORE_PROBES * (layout.components - 1)
     images = np.array(
         [misfit.adjoint(white_noise(misfit.F, (seed, i + 1), misfit.space)) for i in range(count)]
     )
-    if not images.any():
-        raise ValueError("`F` is zero; check the mute and that the record is long enough")
-    return images.reshape(count, layout.components, *layout.grid)
+    return images.reshape(count, layout.components, *layout.grid) if images.any() else None
 
 
 def _is_cheap(leaf: LinearOperator) -> bool:

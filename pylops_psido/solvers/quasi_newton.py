@@ -9,7 +9,8 @@ from pylops import LinearOperator
 from scipy import sparse
 from scipy.ndimage import gaussian_filter
 
-from .._core.linalg import dot
+from .._core.linalg import dot, norm
+from .._core.products import DotTest, real_product
 from ..hessian.surrogate import Surrogate
 from .misfit import Misfit
 from .reweighting import Problem, State
@@ -27,6 +28,7 @@ _ON_DIFFERENCES, _ON_VALUES = 0.005, 0.005
 _RESOLVED = 100
 # The shares of a step that are tried, and the most that one moves the trade-off.
 _LENGTHS, _REACH = (1.0, 0.5, 0.2, 0.0), 3.0
+_DWARFED = 1e14
 _ROUGH_DAMPING, _FIRST_SHARE = 0.3, 0.1
 # The misfit is measured anew each time that it has fallen by so many powers of ten.
 _DIGITS = 2
@@ -37,6 +39,8 @@ class QuasiNewton:
 
     def __init__(self, surrogate: Surrogate, operators: Sequence[LinearOperator]) -> None:
         self.surrogate, light = surrogate, surrogate.illumination
+        for operator in operators:
+            _test_adjoint(operator)
         self._matrices = [as_sparse(operator, light.shape) for operator in operators]
         self._own_images: dict[int, NDArray] = {}
         differences = differences_of(light.shape)
@@ -88,7 +92,9 @@ class QuasiNewton:
         projection, _ = problem.projection(state, subspace)
         if sigma:
             factor = problem.steer(projection, state.squares, state.factor, sigma, _REACH)
-            state = replace(state, factor=factor)
+            # Where either term has vanished in the other's rounding, the noise is out of reach.
+            if 1 / _DWARFED < factor / projection.balance() < _DWARFED:
+                state = replace(state, factor=factor)
         state, second = problem.moved(state, subspace, projection.solve(state.factor))
         return state, first + second
 
@@ -152,6 +158,12 @@ class QuasiNewton:
 
         whole = local + _diagonal(rough) + self._sparse_normal
         return stiffness, sparse_inverse(whole, light.shape[1:])
+
+
+def _test_adjoint(operator: LinearOperator) -> None:
+    x = np.random.default_rng(0).standard_normal(operator.shape[1])
+    back = operator.rmatvec(y := real_product("a penalty", operator.matvec(x)))
+    DotTest("one of the `penalties`").compare(dot(y, y), dot(x, back), norm(x) * norm(back))
 
 
 def rough_step(surrogate: Surrogate, gradient: NDArray) -> NDArray:

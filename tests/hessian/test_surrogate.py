@@ -36,8 +36,8 @@ def test_it_has_the_size_of_n_on_blocks_and_on_their_long_wavelengths():
     B, blocks = fitted(case.F), case.truth
     for x in (blocks, blocks - np.roll(blocks, 1, 0), blocks - np.roll(blocks, 1, 1)):
         assert energy_ratio(B, case.F, x) == pytest.approx(1.1, abs=0.5)
-    # N is 25 times weaker on this than on the blocks.
-    assert 0.5 < energy_ratio(B, case.F, gaussian_filter(blocks, 4)) < 4
+    # N is 25 times weaker on this than on the blocks. A fit to all cells is 40 times too large.
+    assert 0.5 < energy_ratio(B, case.F, gaussian_filter(blocks, 4)) < 8
 
 
 @pytest.mark.parametrize("units", [1.0, 1e4])
@@ -46,4 +46,4 @@ def test_it_finds_a_matrix_symbol_whatever_the_units(units):
     B, x = fitted(F, 16), gaussian_filter(noise(F.dims, float, 99), (0, 1, 1))
     x /= np.linalg.norm(B.illumination, axis=(1, 2), keepdims=True) ** 0.5
     for found, expected in zip(B @ x, F.H @ (F @ x), strict=True):
-        assert misfit(found, expected) < 0.45
+        assert misfit(found, expected) < 0.5

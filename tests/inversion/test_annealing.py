@@ -10,6 +10,7 @@ import pytest
 from support import misfit, noise
 
 import pylops_psido as psi
+from pylops_psido.inversion.edges.leftover import Leftover
 from pylops_psido.regularization import Penalty, flat, smallest
 
 invert = psi.edge_preserving_inversion
@@ -130,3 +131,46 @@ def test_bad_options_are_refused_before_any_product(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         briefly(F, d, **bad)
     assert not spent(F)
+
+
+def test_white_noise_between_missing_samples_is_no_modelling_error():
+    F, d, truth = blurred((22, 26))
+    kept = np.random.default_rng(0).random(d.shape) > 0.4
+    result = invert(pylops.Diagonal(1.0 * kept) @ F, kept * d, surrogate=True, max_applications=36)
+    assert not result.notes
+    assert result.sigma == pytest.approx(0.02, rel=0.15)
+    assert misfit(result.x, truth) < 0.15
+
+
+def test_a_tiny_delta_is_reached_in_steps():
+    F, d, truth = blurred((16, 20))
+    result = invert(F, d, delta=1e-7, surrogate=True, max_applications=40)
+    assert result.delta == 1e-7
+    assert misfit(result.x, truth) < 0.01
+
+
+def test_the_edge_map_is_of_the_reported_delta_however_small_the_budget():
+    F, d, _ = blurred((12, 14))
+    F.reset_count()
+    result = invert(F, d, surrogate=True, max_applications=15)
+    expected = 1 / (1 + (flat(F.dims) @ result.x / result.delta) ** 2) ** 2
+    assert np.allclose(result.weights[0], expected)
+    assert spent(F) <= 15
+
+
+def test_a_price_for_far_too_little_noise_warns():
+    F = pylops.VStack([pylops.Identity((8, 9))] * 4)
+    with pytest.warns(UserWarning, match="raise `sigma`"):
+        briefly(F, 1 + 0.1 * noise(F.shape[0], float), sigma=0.01, mu=8e-4)
+
+
+def test_ctrl_c_between_stages_keeps_the_last_pass(monkeypatch):
+    def interrupt(self):
+        if self._solver.iiter == 3:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Leftover, "watch", interrupt)
+    passes = []
+    result = briefly(*blurred((12, 14))[:2], callback=passes.append)
+    assert result.stop == "interrupted"
+    assert np.array_equal(result.x, passes[2].x)

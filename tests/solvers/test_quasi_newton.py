@@ -134,3 +134,27 @@ def test_a_checkpoint_without_probes_goes_on_the_direct_way(tmp_path):
     run = functools.partial(psi.irls, case.F, case.data, [Penalty(flat(case.F.dims), weight=1e-5)])
     run(niter=1, surrogate=False, checkpoint=tmp_path / "run.npz")
     assert identical(run(niter=2, checkpoint=tmp_path / "run.npz"), run(niter=2, surrogate=False))
+
+
+def test_a_parameter_that_the_data_do_not_see_stays_zero():
+    blur = pylops.Smoothing2D((3, 3), (12, 14))
+    F = pylops.LinearOperator(pylops.HStack([blur, pylops.Zero(168)]), dims=(2, 12, 14))
+    penalties = [(flat(F.dims, components=2), L1(1e-3), 0.01)]
+    x = psi.irls(F, noise(168, float), penalties, surrogate=True, niter=1).x
+    assert x[0].any()
+    assert not x[1].any()
+    assert not psi.irls(F, np.ones(168), penalties, surrogate=True, data_weights=0.0).x.any()
+
+
+def test_a_noise_level_out_of_reach_warns_and_leaves_a_flat_model():
+    F, d = pylops.Identity((5, 6)), 1 + 0.1 * noise((5, 6), float)
+    with pytest.warns(UserWarning, match="`sigma` may be too large"):
+        result = psi.irls(F, d, [(flat(F.dims), L1(1e-3), 1)], sigma=5.0, niter=70, surrogate=True)
+    assert np.allclose(result.x, d.mean(), atol=0.01)
+
+
+def test_a_penalty_with_a_wrong_adjoint_warns():
+    R = flat((5, 6))
+    wrong = pylops.FunctionOperator(R.matvec, lambda y: 2 * R.rmatvec(y), *R.shape)
+    with pytest.warns(UserWarning, match="one of the `penalties`"):
+        psi.irls(pylops.Identity((5, 6)), np.ones(30), [Penalty(wrong)], surrogate=True, niter=0)

@@ -8,6 +8,7 @@ flattens above the noise, that modelling error sets the price of an edge.
 import itertools
 import math
 from collections.abc import Generator, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,18 +22,20 @@ from ...regularization import Cauchy, Penalty, smallest
 from ...solvers import IRLS
 from ...solvers.quasi_newton import rough_step
 from ..continuation import Stage
-from .leftover import Leftover
-from .penalties import Choice, Edges
+from .leftover import LEAST_ERROR, Leftover
+from .penalties import Choice, Edges, warn_if_unfitted
 
 # δ is a share of the largest jump. A surcharge is a share of the data's energy for that jump in one
 # cell. In a descent both fall by the step, from the first δ to the held one.
 _FIRST, _HELD, _STEP, _SURCHARGE = 0.5, 0.01, 0.75, 0.1
 # δ is held for so many stages, while the surcharge vanishes. It then falls through these values.
 _HOLDING, _LOWERED, _LAST = 8, (0.005, 0.0025), 3e-4
+# A given δ below the last is reached in these steps.
+_TO_GIVEN = 0.3
 # Further descents start from these δ in turn, and take these steps.
 _RESTARTS, _RESTART_STEP = (0.1, 0.2, 0.05), 0.6
 # The applications that one descent takes with the probes, and that a further one takes.
-_DESCENT, _RESTART = 36, 14
+_DESCENT, _RESTART = 36, 13
 # So many applications allow for one further descent that gains nothing.
 _PATIENCE = 60
 
@@ -42,14 +45,16 @@ _DARKEST, _POWER = 0.3, 0.5
 # They are damped from the first value on, and in full from the second.
 _DRIFTING, _LOST = 0.08, 0.12
 # Then these are the squared damping of all wavelengths and of long ones, over the illumination.
-_DAMPING, _LONG_DAMPING = 0.06, 0.6
+_DAMPING, _LONG_DAMPING = 0.08, 1.0
 # Long wavelengths are what a Gaussian of so many dominant wavelengths leaves.
-_LONG = 1.4
+_LONG = 0.85
 # The surcharge for modelling error, over its energy in one cell: in a damped image, and else.
 _DAMPED_PRICE, _ERROR_PRICE = 60.0, 10.0
-# In a damped image the error counts up to this share, or thin beds would be wiped out. Beds go on
-# sideways, so the surcharge takes these factors there and in depth.
-_MOST_ERROR, _SIDEWAYS, _DOWN = 0.13, 2.0, 0.35
+# A good background leaves about this error. More does not raise the surcharge, which would wipe out
+# thin beds. It lowers the trust in the background's long wavelengths, by this power.
+_USUAL_ERROR, _MISTRUST = 0.13, 3
+# Beds go on sideways, so the surcharge of a damped image takes these factors there and in depth.
+_SIDEWAYS, _DOWN = 2.0, 0.35
 # A damped image takes these δ, over its root mean square.
 _DAMPED_DELTAS = (3.0, 3.0, 2.0, 2.0, 1.5, 1.5, 1.5, 1.5)
 # An undamped one is found anew with this surcharge, which rounds off fewer corners.
@@ -60,6 +65,13 @@ _SLIVER, _THICKEST, _SLIVER_PRICE = 3.0, 0.12, 20.0
 _SLIVER_DELTAS = (1.0, 1.0, 1.0, 1.0, 0.6, 0.3, 0.1)
 
 
+class _Step(NamedTuple):
+    delta: float
+    surcharge: float = 0.0
+    #: Whether it has the final potential.
+    sharp: bool = False
+
+
 class Annealing:
     """Chooses the penalties for each pass of a solver from the outcome of those before."""
 
@@ -68,7 +80,7 @@ class Annealing:
     ) -> None:
         """The `budget` is the applications that are left after the probes."""
         self._surrogate, self._edges, self._given = surrogate, edges, given
-        self._damping, self._budget, self._strength = damping, budget, 0.0
+        self._damping, self._budget, self._strengths = damping, budget, (0.0, 0.0)
         self._typical = float(surrogate.typical.max())
         relative = surrogate.illumination / surrogate.typical + _DARKEST
         self._profile = self._typical * relative.reshape(surrogate.dims) ** _POWER
@@ -90,93 +102,109 @@ class Annealing:
         self._jump, self._size = self._space.agreed(
             (2 * peak(rough), math.sqrt(dot(self._lit, rough**2)))
         )
-        for stage in self._planned():
-            if self._left < 1:
-                return
-            solver.niter = min(solver.niter, math.floor(self._left))
-            yield stage
+        self._budget, self._last = self._space.agreed(self._budget), _Step(_LAST, sharp=True)
+        # A small budget takes longer steps.
+        self._haste = max(1.0, _DESCENT / self._budget)
+        # A pass may take a forward product too, and so may the watch on its residual.
+        for step in itertools.takewhile(lambda _: self._spare >= 2, self._planned()):
+            yield self._penalties(step), False
+        *closing, last = self._closing()
+        for step in itertools.takewhile(lambda _: self._left >= 3, closing):
+            yield self._penalties(step), False
+        solver.niter = min(solver.niter, max(math.floor(self._left - 0.5), 1))
+        yield self._penalties(last), True
+        if not self._leftover.has_error:
+            warn_if_unfitted(solver, self._given.sigma)
 
     @property
     def _left(self) -> float:
-        return self._budget - self._solver.result.applications
+        """Parts of the data may count differently, but must decide alike."""
+        return self._space.agreed(self._budget - self._solver.result.applications)
 
-    def _planned(self) -> Iterator[Stage]:
-        # A small budget takes longer steps.
-        self._haste = max(1.0, _DESCENT / self._budget)
-        for stage in self._first_descent():
-            yield stage
+    @property
+    def _spare(self) -> float:
+        return self._left - 1.5 - min(len(self._closing()) - 1, self._budget / 4)
+
+    def _planned(self) -> Iterator[_Step]:
+        for step in self._first_descent():
+            yield step
             if self._given.mu is None:
                 self._leftover.watch()
             if self._leftover.has_error:
                 yield from self._with_error()
                 return
         self._jump = self._largest(1.0)
-        yield from map(self._stage, _LOWERED)
+        yield from map(_Step, _LOWERED)
         yield from self._restarts()
-        yield self._stage(_LAST, sharp=True)[0], True
 
-    def _descent(self, surcharge: float, least: float = 0.0) -> Generator[Stage, None, float]:
-        delta, step = _FIRST, _STEP**self._haste
+    def _closing(self) -> list[_Step]:
+        """The last step. A smaller δ at once would make edges of all that is not yet flat."""
+        steps, given = [self._last], (self._given.delta or math.inf) / self._jump
+        while steps[-1].delta > given:
+            steps.append(self._last._replace(delta=steps[-1].delta * _TO_GIVEN))
+        return steps
+
+    def _descent(self, surcharge: float, least: float = 0.0) -> Generator[_Step, None, float]:
+        delta, ratio = _FIRST, _STEP**self._haste
         while delta > _HELD:
-            yield self._stage(delta, max(surcharge, least))
-            delta, surcharge = delta * step, surcharge * step
+            yield _Step(delta, max(surcharge, least))
+            delta, surcharge = delta * ratio, surcharge * ratio
         return surcharge
 
-    def _first_descent(self) -> Iterator[Stage]:
+    def _first_descent(self) -> Iterator[_Step]:
         surcharge = yield from self._descent(_SURCHARGE)
         for left in range(math.ceil(_HOLDING / self._haste), 0, -1):
-            yield self._stage(_HELD, surcharge)
+            yield _Step(_HELD, surcharge)
             surcharge *= min(self._own_price / 2 / surcharge, 1) ** (1 / max(left - 2, 1))
 
-    def _restarts(self) -> Iterator[Stage]:
+    def _restarts(self) -> Iterator[_Step]:
         """Each starts from the best minimum so far, which is put back if it finds no better."""
-        solver, failures, sharp = self._solver, 0, self._stage(_LAST, sharp=True)
+        solver, failures = self._solver, 0
         for delta in itertools.cycle(_RESTARTS):
-            if self._left < _RESTART or failures > self._budget // _PATIENCE:
+            if self._spare < _RESTART or failures > self._budget // _PATIENCE:
                 return
-            yield sharp
+            yield self._last
             best, judge = solver._state, solver._problem
             while delta > _LOWERED[-1]:
-                yield self._stage(delta, self._own_price)
+                yield _Step(delta, self._own_price)
                 delta *= _RESTART_STEP
-            yield sharp
+            yield self._last
             gain = self._space.agreed(judge.cost(best) - judge.cost(solver._state))
             failures = 0 if gain > self._mu else failures + 1
             solver._state = solver._state if gain > 0 else best
 
-    def _with_error(self) -> Iterator[Stage]:
-        error = self._leftover.error
-        size = self._size / self._jump
+    def _with_error(self) -> Iterator[_Step]:
+        error, size = self._leftover.error, self._size / self._jump
         sizes = np.linalg.norm(self._solver._state.values[0], axis=0).ravel()
         density = dot(self._lit, sizes) ** 2 / (dot(self._lit, sizes**2) or 1)
         drift = self._space.agreed(error * density * self._surrogate.wavelengths[-1])
         found = f"{error:.0%} of the data are modelling error, which has set `mu`"
         if self._damping and drift > _DRIFTING:
             self.notes.append(f"{found}; long wavelengths are damped, unless damping=0")
-            self._strength = self._damping * min(1.0, drift / _LOST) ** 2
+            usual, full = min(error, _USUAL_ERROR), self._damping * min(1, drift / _LOST) ** 2
+            self._strengths = full * _DAMPING, full * _LONG_DAMPING * (usual / error) ** _MISTRUST
             self._by_axis = [*[_SIDEWAYS] * (len(self._by_axis) - 1), _DOWN]
-            surcharge = _DAMPED_PRICE * (min(error, _MOST_ERROR) * size) ** 2
-            for count, delta in enumerate(_DAMPED_DELTAS, start=1):
-                yield self._stage(delta * size, surcharge)[0], count == len(_DAMPED_DELTAS)
+            surcharge = _DAMPED_PRICE * (usual * size) ** 2
+            *steps, self._last = (_Step(delta * size, surcharge) for delta in _DAMPED_DELTAS)
+            yield from steps
             return
 
         self.notes.append(found)
         self._haste = max(1.0, (_DESCENT - _HOLDING) / max(self._left, 1))
-        yield from self._descent(_SECOND_SURCHARGE, _ERROR_PRICE * (error * size) ** 2)
-        self._jump, sliver = self._largest(0.99), min(_SLIVER * self._leftover.error, _THICKEST)
-        surcharge = _SLIVER_PRICE * sliver**2
-        yield from (self._stage(sliver * delta, surcharge, True) for delta in _SLIVER_DELTAS)
-        yield self._stage(_LAST, surcharge, sharp=True)[0], True
+        self._last = _Step(_LAST, _ERROR_PRICE * (error * size) ** 2, sharp=True)
+        yield from self._descent(_SECOND_SURCHARGE, self._last.surcharge)
+        self._jump = self._largest(0.99)
+        sliver = min(_SLIVER * max(self._leftover.error, LEAST_ERROR), _THICKEST)
+        self._last = self._last._replace(surcharge=_SLIVER_PRICE * sliver**2)
+        yield from (self._last._replace(delta=sliver * delta) for delta in _SLIVER_DELTAS)
 
-    def _stage(self, delta: float, surcharge: float = 0.0, sharp: bool = False) -> Stage:
-        given, surcharge = self._given, surcharge * self._jump**2
-        delta = max(0.0 if given.delta and delta == _LAST else delta * self._jump, given.delta or 0)
+    def _penalties(self, step: _Step) -> list[Penalty]:
+        given, surcharge = self._given, step.surcharge * self._jump**2
+        delta = max(step.delta * self._jump, given.delta or 0)
         sigma = given.sigma if given.mu else self._leftover.sigma
         self.chosen = Choice(sigma, self._mu + surcharge * self._typical, delta)
         price = self._mu + surcharge * np.multiply.outer(self._by_axis, self._profile)
-        return self._edges.stage(
-            delta, price, None if sharp else self._jump
-        ) + self._damped(), False
+        return self._edges.stage(delta, price, None if step.sharp else self._jump) + self._damped()
 
     @property
     def _mu(self) -> float:
@@ -194,8 +222,8 @@ class Annealing:
         return self._space.agreed(size if size > _THICKEST * peak(sizes) else peak(sizes))
 
     def _damped(self) -> list[Penalty]:
-        pairs = zip(self._dampers, (_DAMPING, _LONG_DAMPING), strict=True)
-        return [Penalty(R, weight=share * self._strength * self._profile) for R, share in pairs]
+        pairs = zip(self._dampers, self._strengths, strict=True)
+        return [Penalty(R, weight=strength * self._profile) for R, strength in pairs]
 
 
 def _long_wavelengths(surrogate: Surrogate) -> LinearOperator:

@@ -1,6 +1,5 @@
 """The stages of an edge-preserving inversion with a cheap operator, and their preconditioner."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import cache
 
@@ -10,7 +9,6 @@ from pylops import FunctionOperator, LinearOperator
 from scipy import sparse
 from scipy.ndimage import gaussian_filter
 
-from ..._core.checks import warn
 from ..._core.layout import Layout
 from ..._core.linalg import peak
 from ...regularization import Cauchy, Penalty
@@ -19,7 +17,7 @@ from ...solvers.misfit import Misfit
 from ...solvers.result import uninterrupted
 from ...solvers.sparse_inverse import differences_of, gram, sparse_inverse
 from ..continuation import STEP, Stage
-from .penalties import Choice, Edges
+from .penalties import Choice, Edges, warn_if_unfitted
 
 # δ starts at this share of a rough image's peak, and ends at this share of the largest jump.
 _FIRST_DELTA, _LAST_DELTA = 0.5, 0.001
@@ -60,11 +58,7 @@ class Direct:
                 delta *= STEP
         self.chosen = Choice(sigma, mu, last or delta)
         yield self._edges.stage(last or delta, mu), True
-        if sigma and (excess := math.sqrt(solver._noise_ratio(sigma))) > 2:
-            warn(
-                f"the residual is {excess:.1f} times `sigma`, so noise may have become edges; "
-                "raise `sigma` to cover modelling errors too"
-            )
+        warn_if_unfitted(solver, sigma)
 
 
 def smoother(

@@ -11,7 +11,7 @@ _SHOWING = 6
 # The residual is flat once two passes leave this share of what lies above the noise.
 _FLAT = 0.92
 # That is modelling error if it is this share of the data, and this share of the noise's energy.
-_LEAST_ERROR, _ABOVE_NOISE = 0.02, 0.3
+LEAST_ERROR, _ABOVE_NOISE = 0.02, 0.3
 
 
 class Leftover:
@@ -19,7 +19,7 @@ class Leftover:
 
     def __init__(self, solver: IRLS, sigma: float | None) -> None:
         self._solver, self._misfit, self._given = solver, solver._misfit, sigma
-        self._white, self._errors = sigma, list[float]()
+        self._white, self._energies = sigma, list[float]()
         #: Whether the residual has flattened above the noise.
         self.has_error = False
 
@@ -34,22 +34,30 @@ class Leftover:
     @property
     def error(self) -> float:
         """The share of the data that is neither explained nor white noise."""
-        data = self._misfit.norm**2 - self._solver._state.squares.ignored
-        return math.sqrt(max(self._energy - self._noise, 0) / data) if data > 0 else 0.0
+        return self._share(self._energy)
 
     def watch(self) -> None:
         """Call it after each pass."""
+        self._energies.append(self._energy)
         if self._solver.iiter < _SHOWING:
             return
-        if self._white is None:
+        # An early residual may be overfitted, so the noise is measured again before it counts.
+        if not self._given and (self._white is None or self._is_flat_above_noise()):
             misfit = self._misfit
             residual, unreached = misfit.residual(self._solver._state.x)
             live = (residual * (misfit.data != 0) * ~unreached).reshape(data_shape(misfit.F))
             level = min(white_level(live, misfit.space), self.sigma)
             self._white = max(level, RESOLVED * self.sigma)
-        self._errors.append(self.error)
-        flat = len(self._errors) > 2 and self.error > max(_FLAT * self._errors[-3], _LEAST_ERROR)
-        self.has_error = flat and self._energy > (1 + _ABOVE_NOISE) * self._noise
+        self.has_error = self._is_flat_above_noise()
+
+    def _is_flat_above_noise(self) -> bool:
+        before = self._share(self._energies[-3])
+        flat = self._solver.iiter >= _SHOWING + 2 and _FLAT * before < self.error < before / _FLAT
+        return flat and self.error > LEAST_ERROR and self._energy > (1 + _ABOVE_NOISE) * self._noise
+
+    def _share(self, energy: float) -> float:
+        data = self._misfit.norm**2 - self._solver._state.squares.ignored
+        return math.sqrt(max(energy - self._noise, 0) / data) if data > 0 else 0.0
 
     @property
     def _energy(self) -> float:

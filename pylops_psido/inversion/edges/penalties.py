@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._core.checks import per_axis, positive
+from ..._core.checks import per_axis, positive, warn
 from ..._core.layout import Layout
 from ..._core.linalg import leading
 from ...regularization import Cauchy, ModifiedCauchy, Penalty, Potential, flat
+from ...solvers import IRLS
 
 # μ over σ²: the fall in χ² that an edge between two cells must buy.
 _EDGE_PRICE = 8.0
@@ -56,3 +57,12 @@ class Edges:
         weights = prices * leading(self._factors, np.empty(shape))
         shared = 1 if self._sharing > 1 else ()
         return [Penalty(self._differences, potential, weights, shared=shared), *self._further]
+
+
+def warn_if_unfitted(solver: IRLS, sigma: float | None) -> None:
+    """If the price of an edge was meant for far less than the data hold."""
+    if sigma and (excess := math.sqrt(solver._noise_ratio(sigma))) > 2:
+        warn(
+            f"the residual is {excess:.1f} times `sigma`, so noise may have become edges; "
+            "raise `sigma` to cover modelling errors too"
+        )

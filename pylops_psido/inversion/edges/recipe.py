@@ -90,6 +90,7 @@ def edge_preserving_inversion(
     max_applications : int, optional
         The most applications of `F` and its adjoint while μ and δ are chosen on a surrogate, with
         the probes. Below 45 the steps are longer. More buy further searches for a better minimum.
+        If both are given, `niter` sets the limit.
     damping : float, optional
         A factor on the damping that is chosen for :ref:`recorded data <blocky-recorded>`. Pass 0
         if the background lacks long wavelengths that the blocks should supply.
@@ -134,9 +135,9 @@ def edge_preserving_inversion(
 
     course: Direct | Annealing = Direct(edges, given, P, seed)
     passes, options = _PASSES, dict[str, Any](surrogate=False)
-    if wants_surrogate(surrogate, misfit, layout, [P]):
-        fitted = Surrogate(migrated_noise(misfit, layout, seed), layout, working_dtype(F))
-        options["surrogate"] = fitted
+    wanted = wants_surrogate(surrogate, misfit, layout, [P])
+    if wanted and (probes := migrated_noise(misfit, layout, seed)) is not None:
+        options["surrogate"] = fitted = Surrogate(probes, layout, working_dtype(F))
         if not (given.mu and given.delta):
             left = budget - (applications_of(F) - spent)
             course, passes = Annealing(fitted, edges, given, damping, left), 1

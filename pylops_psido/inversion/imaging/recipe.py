@@ -1,6 +1,7 @@
 """The call, and the order of its steps."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -150,9 +151,15 @@ def image_shots(
     result = last.result
     given = {name for name, value in overrides.items() if value is not None}
     lines = notes(c, last, wavelets, distance, given, imager.applications, space)
-    sharp = (
-        imager.blocky(last) if blocky and last.x.any() and result.stop != "interrupted" else None
-    )
+    sharp = None
+    try:
+        if blocky and last.x.any() and result.stop != "interrupted":
+            sharp = imager.blocky(last)
+    except KeyboardInterrupt:
+        if not space.survives_ctrl_c:
+            raise
+        result = replace(result, stop="interrupted")
+        lines += ("blocky: interrupted before its first pass; this is the least-squares image",)
     if sharp is not None:
         lines += (f"blocky: {sharp.applications:.3g} more applications", *sharp.notes)
     final = sharp or result

@@ -20,6 +20,7 @@ class ShotImage(Migration):
     ----------
     x : numpy.ndarray
         The relative perturbation on the medium's grid, with the taper near the stations applied.
+        Changes of ε and δ are absolute.
     residuals, applications, stop, held_out, damping
         As in `Migration`. The applications include those spent on the wavelets.
     medium : Medium
