@@ -5,7 +5,8 @@ A blocky image of Marmousi2
 These shots are the full solution of the wave equation, direct wave and multiples included.
 `~pylops_psido.image_shots` images them by least squares, and with ``blocky=True`` goes on to
 sharpen the beds. No noise level is given: the price of an edge follows from what Born modelling
-cannot explain.
+cannot explain. Most beds here are a cell or two thick, so only the strongest boundaries are
+sharpened, and the gain is small.
 
 The model is by Versteeg, *The Marmousi experience*, and Martin, Wiley and Marfurt, *Marmousi2: An
 elastic upgrade for Marmousi*, as modified for DENISE.
@@ -37,15 +38,15 @@ print(*blocky.notes[-2:], sep="\n")
 # %%
 # The score is the correlation with the truth, away from the stations and the edges.
 
-_, axes = plt.subplot_mosaic("ab;cd", figsize=(11, 7), layout="constrained")
+_, axes = plt.subplot_mosaic("ab;cd", figsize=(11, 7.8), layout="constrained")
 inside, depths = np.s_[16:-16, 28:-11], 20 * np.arange(110)
 models = {"Truth": truth, "Least squares": smooth.x, "Blocky": blocky.x}
 for place, colour, (name, model) in zip("abc", ("0.6", "C0", "C3"), models.items(), strict=True):
     score = np.corrcoef(model[inside].ravel(), truth[inside].ravel())[0, 1]
     title = name if model is truth else f"{name}: score {score:.3f}"
-    psi.plotting.image(model, medium, axes[place], title=title, label="δvp/vp", clip=0.25)
+    style = {"label": "δvp/vp", "clip": 0.25, "colorbar": place == "b"}
+    psi.plotting.image(model, medium, axes[place], title=title, **style)
     axes["d"].plot(depths, model[100], color=colour, label=name)
-    print(title)
 axes["d"].set(xlabel="Depth (m)", ylabel="δvp/vp", title="At x = 2000 m")
 axes["d"].legend()
 plt.show()

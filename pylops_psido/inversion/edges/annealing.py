@@ -45,7 +45,7 @@ _DARKEST, _POWER = 0.3, 0.5
 # They are damped from the first value on, and in full from the second.
 _DRIFTING, _LOST = 0.08, 0.12
 # Then these are the squared damping of all wavelengths and of long ones, over the illumination.
-_DAMPING, _LONG_DAMPING = 0.08, 1.0
+_DAMPING, _LONG_DAMPING = 0.05, 1.0
 # Long wavelengths are what a Gaussian of so many dominant wavelengths leaves.
 _LONG = 0.85
 # The surcharge for modelling error, over its energy in one cell: in a damped image, and else.
@@ -56,7 +56,7 @@ _USUAL_ERROR, _MISTRUST = 0.13, 3
 # Beds go on sideways, so the surcharge of a damped image takes these factors there and in depth.
 _SIDEWAYS, _DOWN = 2.0, 0.35
 # A damped image takes these δ, over its root mean square.
-_DAMPED_DELTAS = (3.0, 3.0, 2.0, 2.0, 1.5, 1.5, 1.5, 1.5)
+_DAMPED_DELTAS = (3.0, 3.0, 2.0, 1.5, 1.2, 1.0, 1.0, 1.0)
 # An undamped one is found anew with this surcharge, which rounds off fewer corners.
 _SECOND_SURCHARGE = 0.012
 # A delay that Born modelling lacks leaves slivers beside the edges. Jumps below so many times the
