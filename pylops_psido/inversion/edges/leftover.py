@@ -11,7 +11,9 @@ _SHOWING = 6
 # The residual is flat once two passes leave this share of what lies above the noise.
 _FLAT = 0.92
 # That is modelling error if it is this share of the data, and this share of the noise's energy.
-LEAST_ERROR, _ABOVE_NOISE = 0.02, 0.3
+LEAST_ERROR, _ABOVE_NOISE = 0.02, 0.15
+# Few samples tell that energy poorly, so this over the root of their number is added.
+_SCATTER = 6.0
 
 
 class Leftover:
@@ -53,7 +55,8 @@ class Leftover:
     def _is_flat_above_noise(self) -> bool:
         before = self._share(self._energies[-3])
         flat = self._solver.iiter >= _SHOWING + 2 and _FLAT * before < self.error < before / _FLAT
-        return flat and self.error > LEAST_ERROR and self._energy > (1 + _ABOVE_NOISE) * self._noise
+        margin = _ABOVE_NOISE + _SCATTER / math.sqrt(self._samples)
+        return flat and self.error > LEAST_ERROR and self._energy > (1 + margin) * self._noise
 
     def _share(self, energy: float) -> float:
         data = self._misfit.norm**2 - self._solver._state.squares.ignored
