@@ -184,17 +184,19 @@ def _conjugate_gradients(
     normal: Product, stiffness: Product, inverse: Product, right: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Nearly the x with ``normal(x) + stiffness(x) = right``, and at no cost its ``normal(x)``."""
-    x, image, direction = np.zeros((3, right.size))
-    before = np.inf
+    x, image = np.zeros((2, right.size))
+    taken: list[tuple[NDArray, NDArray]] = []
     for _ in range(_ITERATIONS):
-        preconditioned = inverse(right)
-        slope = dot(right, preconditioned)
-        direction, before = preconditioned + slope / before * direction, slope
+        # The short recurrence would amplify rounding, and so the way that shots are shared out.
+        direction = inverse(right)
+        for old, dual in 2 * taken:
+            direction = direction - dot(direction, dual) * old
         part = normal(direction)
         whole = part + stiffness(direction)
-        if min(slope, curvature := dot(direction, whole)) <= 0:
+        if (curvature := dot(direction, whole)) <= 0:
             break
-        length = slope / curvature
+        taken.append((direction, whole / curvature))
+        length = dot(right, direction) / curvature
         x, image, right = x + length * direction, image + length * part, right - length * whole
     return x, image
 
