@@ -37,8 +37,9 @@ class Surrogate(OnGrid):
     long wavelengths lie there, and too large a value would keep the penalty from filling them in.
     """
 
-    def __init__(self, images: NDArray, layout: Layout, dtype: np.dtype) -> None:
-        super().__init__(dtype=dtype, dims=layout.dims, dimsd=layout.dims, name="Surrogate")
+    def __init__(self, images: NDArray, layout: Layout) -> None:
+        # In float32, the rounding in bright cells would steer the steps in dark ones.
+        super().__init__(dtype=float, dims=layout.dims, dimsd=layout.dims, name="Surrogate")
         self.images, self.layout = images, layout
         self.components, self.spacing = layout.components, layout.spacing
         size = peak(images)
@@ -69,7 +70,7 @@ class Surrogate(OnGrid):
     def _matvec(self, x: NDArray) -> NDArray:
         fields = x.reshape(self._scales.shape)
         size = peak(scaled := self._scales * fields)
-        pieces = self._packets.split((scaled / size).astype(self.dtype))
+        pieces = self._packets.split(scaled / size)
         weighted = map(_times, self._symbol, pieces)
         image = self._packets.join(weighted, self.components, self.dtype)
         return (size * self._scales * image + self._bright * fields).ravel()
@@ -84,13 +85,13 @@ class Surrogate(OnGrid):
 
         Each correction undoes more of the blur of the packets, as in Richardson-Lucy deconvolution.
         """
-        tapered = (taper * images).astype(self.dtype)
+        tapered = taper * images
         self._packets = Packets(tapered, self.layout.cell, _TILING)
         wanted, identity = self._covariance_roots(tapered), np.eye(self.components)
-        roots = [np.broadcast_to(identity, each.shape).astype(self.dtype) for each in wanted]
+        roots = [np.broadcast_to(identity, each.shape) for each in wanted]
         for correction in range(_CORRECTIONS):
             rng = np.random.default_rng(correction)
-            own = np.array([taper * self._noise(roots, rng) for _ in range(_SIMULATED)], self.dtype)
+            own = np.array([taper * self._noise(roots, rng) for _ in range(_SIMULATED)])
             triples = zip(wanted, self._covariance_roots(own), roots, strict=True)
             roots = [_product(aim, _divided(root, got)) for aim, got, root in triples]
         self._symbol = [np.einsum("...ik,...jk->ij...", root, root, order="C") for root in roots]
@@ -124,7 +125,7 @@ class Surrogate(OnGrid):
         ]
         floor = _SILENT * max(map(peak, tiles)) * np.eye(self.components)
         matrices = ((np.moveaxis(each, (0, 1), (-2, -1)) + floor) / len(images) for each in tiles)
-        return [_cholesky(each).astype(self.dtype) for each in matrices]
+        return list(map(_cholesky, matrices))
 
 
 def _times(matrices: NDArray, vectors: NDArray) -> NDArray:

@@ -16,7 +16,6 @@ from .._core.checks import (
     optional_positive,
     real_operator,
     warn,
-    working_dtype,
 )
 from .._core.layout import arrangement
 from .._core.linalg import wide_product
@@ -280,7 +279,7 @@ class IRLS(Iteration):
             probes = migrated_noise(self._misfit, layout, seed) if wanted else None
         if probes is None:
             return None
-        return QuasiNewton(Surrogate(probes, layout, working_dtype(self.Op)), operators)
+        return QuasiNewton(Surrogate(probes, layout), operators)
 
     def _new_subspace(self, kept: int, capacity: int | None) -> Subspace:
         size, operators = self.Op.shape[1], [p.operator for p in self._problem.penalties]

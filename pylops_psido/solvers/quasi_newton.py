@@ -28,7 +28,9 @@ _ON_DIFFERENCES, _ON_VALUES = 0.005, 0.005
 _RESOLVED = 100
 # The shares of a step that are tried, and the most that one moves the trade-off.
 _LENGTHS, _REACH = (1.0, 0.5, 0.2, 0.0), 3.0
+# The trade-off stays within this factor of that at which both terms weigh alike.
 _DWARFED = 1e14
+# A rough step's damping over the illumination, and the share of its gain for the first penalty.
 _ROUGH_DAMPING, _FIRST_SHARE = 0.3, 0.1
 # The misfit is measured anew each time that it has fallen by so many powers of ten.
 _DIGITS = 2
@@ -106,7 +108,8 @@ class QuasiNewton:
 
     def _step(self, problem: Problem, state: State, subspace: Subspace) -> NDArray:
         """The change of the model that the corrected surrogate takes for the best."""
-        normal, operators = self._corrected(subspace), [p.operator for p in problem.penalties]
+        normal = self._corrected(subspace, _RESOLVED * problem.misfit.rounding)
+        operators = [penalty.operator for penalty in problem.penalties]
         step, gradient, values = np.zeros_like(state.x), state.gradient, state.values
         start = cost = state.factor * problem.penalty(values)
         for _ in range(_PASSES):
@@ -122,7 +125,7 @@ class QuasiNewton:
                 break
         return step
 
-    def _corrected(self, subspace: Subspace) -> Product:
+    def _corrected(self, subspace: Subspace, rounding: float) -> Product:
         """The block BFGS update of the surrogate B, which gives N V on the directions V."""
         if not len(subspace):
             return self.surrogate.matvec
@@ -133,7 +136,6 @@ class QuasiNewton:
             for number, direction in zip(numbers, V, strict=True)
         }
         own = np.array(list(self._own_images.values()))
-        rounding = _RESOLVED * np.finfo(self.surrogate.dtype).eps
         gained = _whitening(subspace.curvature, rounding) @ subspace.images
         lost = _whitening(V @ own.T, rounding) @ own
         return lambda x: self.surrogate.matvec(x) + (gained @ x) @ gained - (lost @ x) @ lost
@@ -169,9 +171,10 @@ def _test_adjoint(operator: LinearOperator) -> None:
 def rough_step(surrogate: Surrogate, gradient: NDArray) -> NDArray:
     """That of a well-damped least-squares migration, from the `surrogate` alone."""
     damping = _ROUGH_DAMPING * (surrogate.illumination + surrogate.typical / 10).ravel()
-    return _conjugate_gradients(surrogate.matvec, damping.__mul__, damping.__rtruediv__, gradient)[
-        0
-    ]
+    step, _ = _conjugate_gradients(
+        surrogate.matvec, lambda x: damping * x, lambda x: x / damping, gradient
+    )
+    return step
 
 
 def _is_stale(misfit: Misfit, before: State, now: State) -> bool:

@@ -15,7 +15,7 @@ def fitted(F, probes=8):
     layout = layout_of(F)
     images = [F.rmatvec(noise(F.shape[0], F.dtype, seed)) for seed in range(probes)]
     shape = (probes, layout.components, *layout.grid)
-    return Surrogate(np.reshape(images, shape).astype(float), layout, F.dtype)
+    return Surrogate(np.reshape(images, shape).astype(float), layout)
 
 
 def energy_ratio(B, F, x):
@@ -26,7 +26,7 @@ def energy_ratio(B, F, x):
 @given(st.lists(st.integers(1, 5), min_size=1, max_size=3), st.integers(1, 2))
 def test_it_is_symmetric_and_non_negative_on_any_grid(grid, n):
     layout = Layout((n, *grid) if n > 1 else tuple(grid), n, None)
-    matrix = dense(Surrogate(noise((4, n, *grid), float), layout, np.dtype(float)))
+    matrix = dense(Surrogate(noise((4, n, *grid), float), layout))
     assert np.allclose(matrix, matrix.T, atol=1e-10)
     assert np.linalg.eigvalsh(matrix).min() > -1e-10
 

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from pylops import LinearOperator
 
-from ..._core.checks import integer, non_negative, optional_positive, working_dtype
+from ..._core.checks import integer, non_negative, optional_positive
 from ..._core.expressions import applications_of
 from ..._core.layout import gridded
 from ...cluster.stack import own_operator
@@ -137,7 +137,7 @@ def edge_preserving_inversion(
     passes, options = _PASSES, dict[str, Any](surrogate=False)
     wanted = wants_surrogate(surrogate, misfit, layout, [P])
     if wanted and (probes := migrated_noise(misfit, layout, seed)) is not None:
-        options["surrogate"] = fitted = Surrogate(probes, layout, working_dtype(F))
+        options["surrogate"] = fitted = Surrogate(probes, layout)
         if not (given.mu and given.delta):
             left = budget - (applications_of(F) - spent)
             course, passes = Annealing(fitted, edges, given, damping, left), 1
