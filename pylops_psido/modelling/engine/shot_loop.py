@@ -5,9 +5,7 @@ import functools
 import math
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 
@@ -15,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.checks import non_negative
-from ..._core.resources import free_memory, single_threaded_blas, thread_pool, worker_count
+from ..._core.resources import free_memory, single_threaded_blas, worker_count
+from ..._core.threads import run_in_threads
 from ...acquisition import Medium, Survey
 from ..compatibility import check_cells, fields_of, unhonoured
 from .active_region import Leg
@@ -129,19 +128,11 @@ class ShotLoop:
                 plan = store.plan = store.plan or self._make_plan()
             self._admit(plan)
             self._kernel(self.physics)  # compiles here, where Ctrl-C can reach
-            pending: deque[Future[NDArray]] = deque()
             lanes = min(plan.lanes, nshots)
-            ahead = 2 * lanes
+            one = functools.partial(self._one, task, plan=plan, lanes=lanes)
             # The resampling's matrix products must not start threads beside the shots'.
-            with single_threaded_blas(), thread_pool(lanes) as pool:
-                try:
-                    for index in range(nshots + ahead):
-                        if index >= ahead:
-                            consume(index - ahead, pending.popleft().result())
-                        if index < nshots:
-                            pending.append(pool.submit(self._one, task, index, plan, lanes))
-                finally:
-                    pool.shutdown(cancel_futures=True)
+            with single_threaded_blas():
+                run_in_threads(one, range(nshots), lanes, consume)
 
     def _admit(self, plan: Plan) -> None:
         """Give the plan's room for backgrounds to the shots that are run first."""

@@ -1,13 +1,13 @@
 """From a sum over isochrons to data: a fine time axis, a filter, and batches on threads."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ..._core.resources import thread_pool
+from ..._core.threads import run_in_threads
 from ...acquisition import Survey
 from ...acquisition.spectrum import top_frequency
 from ...acquisition.survey import trace_counts
@@ -70,7 +70,10 @@ class Isochrons:
             spectra = scipy.fft.rfft(spikes)[:, : filters.shape[1]] * filters
             return scipy.fft.irfft(spectra, self._size)[:, self._window]
 
-        return np.concatenate(list(self._map(model)))
+        nt = self._window.stop - self._window.start
+        data = np.empty((len(self._pairs), nt), self._dtype)
+        run_in_threads(model, self._batches, self._workers, data.__setitem__)
+        return data
 
     def adjoint(self, traces: NDArray, shape: tuple[int, ...]) -> NDArray:
         """From ``(ntraces, nt)`` to an image of this `shape`."""
@@ -85,7 +88,7 @@ class Isochrons:
             self._kernel(fine, image, True, self._pairs[batch], self._clock)
             return image
 
-        return sum(self._map(migrate), np.zeros(shape, self._dtype))
+        return self._sum(migrate, np.zeros(shape, self._dtype))
 
     def energy(
         self, kernel: Callable[..., None], weights: NDArray, shape: tuple[int, ...]
@@ -104,12 +107,12 @@ class Isochrons:
             kernel(scipy.fft.irfft(spectra, fine), moments, self._pairs[batch], self._clock)
             return moments
 
-        return sum(self._map(accumulate), np.zeros(shape))
+        return self._sum(accumulate, np.zeros(shape))
 
-    def _map(self, task: Callable[[slice], NDArray]) -> Iterator[NDArray]:
-        batches = [slice(first, first + _BATCH) for first in range(0, len(self._pairs), _BATCH)]
-        pool = thread_pool(self._workers)
-        try:
-            yield from pool.map(task, batches)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    def _sum(self, task: Callable[[slice], NDArray], total: NDArray) -> NDArray:
+        run_in_threads(task, self._batches, self._workers, lambda _, x: np.add(total, x, out=total))
+        return total
+
+    @property
+    def _batches(self) -> list[slice]:
+        return [slice(first, first + _BATCH) for first in range(0, len(self._pairs), _BATCH)]

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 
-from ..._core.resources import free_memory, thread_pool
+from ..._core.resources import free_memory
+from ..._core.threads import run_in_threads
 from ...acquisition import Medium
 from ..parameters import density
 from .eikonal import EikonalGrid
@@ -54,11 +55,8 @@ class TableStore:
                 self._made[row] = True
 
             room = int(free_memory()) // (_WORKSPACE * self._medium.vp.size)
-            pool = thread_pool(max(1, min(workers, room)))
-            try:
-                list(pool.map(make, np.unique(rows[~self._made[rows]])))
-            finally:
-                pool.shutdown(cancel_futures=True)
+            missing = np.unique(rows[~self._made[rows]]).tolist()
+            run_in_threads(make, missing, max(1, min(workers, room)))
         return tables
 
     @cached_property
