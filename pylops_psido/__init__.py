@@ -25,6 +25,8 @@ from .inversion import (
     Migration,
     ShotImage,
     Tie,
+    WaveformFit,
+    WaveformMisfit,
     background_impedance,
     edge_preserving_inversion,
     generalized_inversion,
@@ -35,10 +37,11 @@ from .inversion import (
     least_squares_migration,
     reflectivity,
     smooth_along_dips,
+    waveform_inversion,
     well_tie,
 )
 from .io import Grid, Recording, Well, read_segy, read_segy_grid, read_well, write_segy
-from .modelling import AcousticBorn, ElasticBorn, RayBorn, simulate, source_operator
+from .modelling import AcousticBorn, AngleGathers, ElasticBorn, ExtendedBorn, RayBorn, simulate, source_operator
 from .processing import (
     ArrivalMute,
     BandPass,
@@ -70,6 +73,7 @@ __all__ = [
     "PCGLS",
     "AcousticBorn",
     "Adjugate",
+    "AngleGathers",
     "ApproximateInverse",
     "ArrivalMute",
     "BandPass",
@@ -78,6 +82,7 @@ __all__ = [
     "ElasticBorn",
     "EndTaper",
     "Estimate",
+    "ExtendedBorn",
     "Gain",
     "Grid",
     "Impedance",
@@ -99,6 +104,8 @@ __all__ = [
     "Tie",
     "TraceWeights",
     "TradeOff",
+    "WaveformFit",
+    "WaveformMisfit",
     "Well",
     "background_impedance",
     "cramer_inverse",
@@ -129,6 +136,7 @@ __all__ = [
     "source_operator",
     "tradeoff",
     "usable_band",
+    "waveform_inversion",
     "well_tie",
     "write_segy",
 ]

@@ -1,13 +1,13 @@
 """How an operator's model is arranged: its grid, its parameters and its cell size."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pylops import LinearOperator
 
 from .checks import grid_spacing, integer, warn
 from .expressions import adjoint_of, blocks, factors
-from .structure import structure_of
+from .structure import Structure, structure_of
 
 # No grid is this thin, so a first axis of at most so many counts parameters.
 _MOST_COMPONENTS = 3
@@ -21,6 +21,8 @@ class Layout:
     components: int
     #: None if no operator in sight knows the cell size.
     spacing: tuple[float, ...] | None
+    #: The grid's first axis is a subsurface offset. It steps as x does, and is not in `spacing`.
+    extended: bool = False
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -32,7 +34,19 @@ class Layout:
     @property
     def cell(self) -> tuple[float, ...]:
         """The spacing, with cells of size 1 if it is not known."""
-        return self.spacing or (1.0,) * len(self.grid)
+        if self.spacing is None:
+            return (1.0,) * len(self.grid)
+        return self.spacing[-2:-1] * self.extended + self.spacing
+
+    @property
+    def stated(self) -> bool:
+        """Whether an operator in sight has said what the axes are."""
+        return self.components > 1 or self.spacing is not None or self.extended
+
+    @property
+    def structure(self) -> Structure:
+        """For an operator that passes this layout on."""
+        return Structure(components=self.components, spacing=self.spacing, extended=self.extended)
 
 
 def layout_of(operator: LinearOperator, components: int | None = None) -> Layout:
@@ -48,9 +62,9 @@ def layout_of(operator: LinearOperator, components: int | None = None) -> Layout
         components = known.components if known and (inherited or dims == known.dims) else 1
     components = check_components(components, dims)
     layout = Layout(dims, components, None)
-    return (
-        Layout(dims, components, known.spacing) if known and known.grid == layout.grid else layout
-    )
+    if known and known.grid == layout.grid:
+        return Layout(dims, components, known.spacing, known.extended)
+    return layout
 
 
 def check_components(components: int, dims: tuple[int, ...]) -> int:
@@ -85,7 +99,7 @@ def gridded(name: str, operator: LinearOperator, components: int | None) -> Layo
             f"`{name}` has dims {layout.dims}, but the grid must have one to three axes; "
             "if the first counts parameters, pass `components`"
         )
-    guessed = components is None and layout.components == 1 and layout.spacing is None
+    guessed = components is None and not layout.stated
     if guessed and len(layout.dims) > 1 and 1 < layout.dims[0] <= _MOST_COMPONENTS:
         warn(
             f"dims {layout.dims} are taken as one parameter on a {len(layout.dims)}D grid; "
@@ -98,7 +112,7 @@ def arrangement(F: LinearOperator, components: int | None) -> tuple[tuple[int, .
     """The shape of the result, and a layout of it with a grid of at most three axes."""
     layout = layout_of(F, components)
     dims = layout.dims
-    unknown = components is None and layout.components == 1 and layout.spacing is None
+    unknown = components is None and not layout.stated
     if unknown and len(dims) > 1 and 1 < dims[0] <= _MOST_COMPONENTS:
         layout = layout_of(F, dims[0])
     if len(layout.grid) > 3:
@@ -133,19 +147,19 @@ def _stated_layout(leaf: LinearOperator) -> Layout | None:
     if (stated := structure_of(leaf)) is None:
         return None
     dims, spacing = tuple(int(n) for n in leaf.dims), stated.spacing
-    layout = Layout(dims, check_components(stated.components, dims), None)
+    layout = Layout(dims, check_components(stated.components, dims), None, stated.extended)
     if spacing is None:
         return layout
-    axes = len(spacing if isinstance(spacing, tuple) else layout.grid)
-    return Layout(dims, layout.components, grid_spacing(spacing, axes))
+    axes = len(spacing if isinstance(spacing, tuple) else layout.grid[layout.extended :])
+    return replace(layout, spacing=grid_spacing(spacing, axes))
 
 
 def _side_by_side(known: list[Layout | None], size: int, components: int | None) -> Layout | None:
     """Operators on one grid, each with parameters of its own."""
     layouts = list(filter(None, known))
     count = sum(layout.components for layout in layouts)
-    grids = {(layout.grid, layout.spacing) for layout in layouts}
+    grids = {(layout.grid, layout.spacing, layout.extended) for layout in layouts}
     if len(layouts) < len(known) or len(grids) != 1 or components not in (None, count):
         return None
-    grid, spacing = grids.pop()
-    return Layout((count, *grid), count, spacing) if count * math.prod(grid) == size else None
+    grid, *axes = grids.pop()
+    return Layout((count, *grid), count, *axes) if count * math.prod(grid) == size else None

@@ -33,6 +33,9 @@ class Structure:
         ``round_trip(x, respond)`` models each shot of the flat model ``x``, migrates
         ``respond(shot, flat_data)``, and returns the flat sum of the images. Give it if that is
         cheaper than a forward and an adjoint product. Without `survey`, all data are shot 0.
+    extended : bool, optional
+        The first axis of ``dims`` is a subsurface offset in steps of dx, as for `ExtendedBorn`.
+        `spacing` is then that of the other axes.
 
     Examples
     --------
@@ -48,6 +51,7 @@ class Structure:
     spacing: float | tuple[float, ...] | None = None
     survey: Any = None
     round_trip: Callable[[NDArray, Respond], NDArray] | None = None
+    extended: bool = False
 
 
 @runtime_checkable

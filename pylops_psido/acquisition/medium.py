@@ -1,5 +1,7 @@
 """The background model."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -137,6 +139,10 @@ class Medium:
             if (field := getattr(self, name)) is not None
         )
         return f"Medium(shape={self.shape}, spacing={self.spacing}, origin={self.origin}{ranges})"
+
+    def _with(self, **changes: Any) -> "Medium":
+        """The same medium, but for these arguments."""
+        return Medium(**vars(self) | changes)
 
     def _field(self, name: str, values: ArrayLike) -> NDArray:
         field = frozen_array(name, values)

@@ -50,7 +50,7 @@ class LocalRows(RowStack):
 
     def psido_structure(self) -> Structure:
         """A rank without shots needs the layout too."""
-        return Structure(components=self._layout.components, spacing=self._layout.spacing)
+        return self._layout.structure
 
     def _matvec(self, x: NDArray) -> NDArray:
         return joined([operator.matvec(x) for operator in self.operators], x.dtype)

@@ -159,9 +159,15 @@ def _estimate(
 
 
 def local_energy(
-    images: Iterable[NDArray], layout: Layout, widths: tuple[float, ...] | None = None
+    images: Iterable[NDArray],
+    layout: Layout,
+    widths: tuple[float, ...] | None = None,
+    within: NDArray | None = None,
 ) -> NDArray:
-    """The flat diagonal of the normal operator, from migrations of white noise."""
+    """The flat diagonal of the normal operator, from migrations of white noise.
+
+    If the images are zero outside a mask, the mean is taken `within` that.
+    """
     total, count = np.zeros((layout.components, *layout.grid)), 0
     for each in images:
         image = (
@@ -171,7 +177,10 @@ def local_energy(
         )
         total, count = total + image**2, count + 1
         widths = widths or window_widths(Spectrum(image / peak(image), layout.cell))
-    return gaussian_filter(total / count, (0, *(widths or ()))).ravel()
+    energy = gaussian_filter(total / count, (0, *(widths or ())))
+    if within is not None:
+        energy *= within / np.where(within, gaussian_filter(within.astype(float), widths), 1)
+    return energy.ravel()
 
 
 def lit_share(illumination: NDArray) -> NDArray:

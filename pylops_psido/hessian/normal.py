@@ -12,7 +12,7 @@ from .._core.find_shots import notes_on
 from .._core.layout import layout_of
 from .._core.operator import unmasked
 from .._core.round_trip import RoundTrip
-from .._core.structure import OnGrid
+from .._core.structure import OnGrid, Structure
 from ..cluster.stack import own_operator
 
 
@@ -60,13 +60,17 @@ class Normal(OnGrid):
     def __init__(self, F: LinearOperator, components: int | None = None) -> None:
         self._own, self._space = own_operator("F", F)
         self.F = self._own if isinstance(F, ScipyOperator) else F
-        layout = layout_of(self._own, components)
+        self._layout = layout = layout_of(self._own, components)
         self.components, self.spacing, self._grid = layout.components, layout.spacing, layout.grid
         super().__init__(dtype=self._own.dtype, dims=layout.dims, dimsd=layout.dims, name="N")
 
     @property
     def notes(self) -> tuple[str, ...]:
         return notes_on(self._own)
+
+    def psido_structure(self) -> Structure:
+        """That of the model of `F`."""
+        return self._layout.structure
 
     def block(self, i: int, j: int) -> LinearOperator:
         """The block that takes component `j` of the model to component `i` of the image.

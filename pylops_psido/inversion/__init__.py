@@ -12,6 +12,7 @@ from .poststack.recipe import Impedance, impedance_inversion
 from .poststack.reflection import impedance, reflectivity
 from .poststack.smoothing import smooth_along_dips
 from .poststack.tie import Tie, well_tie
+from .waveform import WaveformFit, WaveformMisfit, waveform_inversion
 
 __all__ = [
     "Blocky",
@@ -22,6 +23,8 @@ __all__ = [
     "Migration",
     "ShotImage",
     "Tie",
+    "WaveformFit",
+    "WaveformMisfit",
     "background_impedance",
     "edge_preserving_inversion",
     "generalized_inversion",
@@ -32,5 +35,6 @@ __all__ = [
     "least_squares_migration",
     "reflectivity",
     "smooth_along_dips",
+    "waveform_inversion",
     "well_tie",
 ]

@@ -31,6 +31,9 @@ class AcousticBorn(WaveBorn):
     aperture : float, optional
         Compute each shot only below its stations and this many metres around them, so that its
         cost does not depend on the model's width. By default, in the whole model.
+    surroundings : Medium, optional
+        As for `simulate`: a model on the same grid, whose edge values continue outside it. By
+        default, `medium` itself. Hold it fixed while `medium` changes, as in waveform inversion.
     memory : int, optional
         Bytes for wavefields. Backgrounds are kept between applications while they fit, and
         recomputed otherwise, from checkpoints if need be, with the same result. By default, half of
@@ -84,4 +87,4 @@ class AcousticBorn(WaveBorn):
 
     def _equation_for(self, medium: Medium, parameters: str | Sequence[str]) -> type[WaveEquation]:
         perturbed = {name for name in THOMSEN if name in parameters}
-        return equation_for((fields_of(medium) - {"vs"}) | perturbed)
+        return equation_for((fields_of(medium, self.surroundings) - {"vs"}) | perturbed)

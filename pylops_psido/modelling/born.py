@@ -37,7 +37,7 @@ class Born(ShotOperator, OnGrid):
     ) -> None:
         self.medium, self.survey, self.parameters = medium, survey, parameters
         self.workers = workers
-        dims = medium.shape if self.components == 1 else (self.components, *medium.shape)
+        dims = self._model_shape()
         super().__init__(dtype=float_dtype(dtype), dims=dims, dimsd=survey.shape, name="Born")
 
     @property
@@ -49,6 +49,9 @@ class Born(ShotOperator, OnGrid):
     def spacing(self) -> tuple[float, ...]:
         """Cell size of the model along each axis, in m."""
         return self.medium.spacing
+
+    def _model_shape(self) -> tuple[int, ...]:
+        return (self.components,) * (self.components > 1) + self.medium.shape
 
     @property
     @abstractmethod

@@ -31,7 +31,7 @@ class ElasticBorn(WaveBorn):
     scattering : {"full", "pp"}, optional
         The whole response, or P waves scattered into P waves alone. The approximate inverses
         assume one wave mode. See :doc:`/elastic`.
-    space_order, free_surface, aperture, memory, workers, dtype
+    space_order, free_surface, aperture, surroundings, memory, workers, dtype
         As for `AcousticBorn`. A free surface bears no traction, and may be water or land.
 
     Attributes
@@ -81,6 +81,7 @@ class ElasticBorn(WaveBorn):
         space_order: int = 8,
         free_surface: bool = False,
         aperture: float | None = None,
+        surroundings: Medium | None = None,
         memory: float | None = None,
         workers: int | None = None,
         dtype: DTypeLike = "float32",
@@ -97,6 +98,7 @@ class ElasticBorn(WaveBorn):
             space_order=space_order,
             free_surface=free_surface,
             aperture=aperture,
+            surroundings=surroundings,
             memory=memory,
             workers=workers,
             dtype=dtype,

@@ -33,6 +33,14 @@ def check_parameters(
     return names
 
 
+def field_of(medium: Medium, name: str) -> NDArray:
+    """The values of a parameter that is a field of the medium, given or not."""
+    if name not in (fields := ("vp", "vs", "rho", *THOMSEN)):
+        raise ValueError(f"{name!r} is no field of a Medium; here `parameters` are among {fields}")
+    field = density(medium) if name == "rho" else getattr(medium, name)
+    return np.zeros(medium.shape) if field is None else field
+
+
 def density(medium: Medium) -> NDArray:
     """The density that the wave equation takes."""
     return np.ones(medium.shape) if medium.rho is None else medium.rho

@@ -6,7 +6,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from .._core.checks import flag
 from ..acquisition import Medium, Survey
-from .compatibility import check_honoured, check_surroundings, fields_of
+from .compatibility import fields_of
 from .engine.shot_loop import ShotLoop
 from .physics import equation_for
 
@@ -77,7 +77,7 @@ def simulate(
 
     `AcousticBorn` and `ElasticBorn` are the derivatives of this map with the surroundings held
     fixed. That matters only for a perturbation that is not zero in the outermost cells of the model
-    or of an aperture: to compare the two for such a one, pass the background as `surroundings`.
+    or of an aperture: to compare the two for such a one, give both the same `surroundings`.
     """
     outside = medium if surroundings is None else surroundings
     has = fields_of(medium) | (fields_of(outside) - {"vs"})
@@ -89,6 +89,5 @@ def simulate(
     options = equation.check(
         medium, survey, first, stations, space_order, free_surface, aperture, dtype
     )
-    check_surroundings(outside, medium, equation.NEEDS)
-    check_honoured(outside, equation.HONOURS, f"{equation.__name__} waves")
+    equation.check_surroundings(outside, medium)
     return ShotLoop(equation, options, medium, outside, survey, workers).simulate()

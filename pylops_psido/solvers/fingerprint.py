@@ -40,6 +40,11 @@ def of_array(array: ArrayLike, slack: float = _ARRAY_SLACK) -> Mark:
     return Mark(np.r_[flat.size, sums], np.r_[0, np.full(sums.size, slack * norm(flat))])
 
 
+def of_seed(seed: int) -> Mark:
+    """Large seeds that differ by one are told apart too."""
+    return of_array(np.random.PCG64(seed).random_raw(4) / 2**64)
+
+
 def of_operator(name: str, operator: LinearOperator | None) -> Mark:
     """The response to noise, for one forward product."""
     return of_numbers() if operator is None else probed(name, operator)[0]

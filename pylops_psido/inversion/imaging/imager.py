@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
 
-from ..._core.data_space import DataSpace
+from ..._core.data_space import DataSpace, T
 from ..._core.weights import Weights
 from ...acquisition import Medium, Survey
 from ...cluster.stack import rows_in
@@ -56,6 +56,12 @@ class Attempt(NamedTuple):
         return self.result.stop == "callback"
 
 
+def without_shots(build: Callable[[Survey], T], survey: Survey) -> T:
+    """An operator that checks the options at no cost. Its spike suits no grid."""
+    with warnings.catch_warnings(action="ignore"):
+        return build(survey[:0].with_wavelet([1.0], 0))
+
+
 class Imager:
     """Builds one kind of Born operator for any wavelets, and inverts it."""
 
@@ -75,9 +81,7 @@ class Imager:
                 "already; give that to `least_squares_migration`"
             )
         self._build = lambda survey: operator(medium, survey, **options)
-        # An operator without shots checks the options at no cost. Its spike suits no grid.
-        with warnings.catch_warnings(action="ignore"):
-            self._kind = self._build(survey[:0].with_wavelet([1.0], 0))
+        self._kind = without_shots(self._build, survey)
         if not isinstance(self._kind, Born):
             raise TypeError("`operator` must build one of this package's Born operators")
         self.highest_frequency = self._kind._highest_frequency
@@ -92,7 +96,8 @@ class Imager:
             stations = np.unique(np.hstack(self._space.collect(own)), axis=1)
             distance = _CLEARANCE * period * np.median(at_stations(medium, medium.vp, stations))
             everyone = Survey(stations[:, :1], stations, survey.dt, 1)
-            taper = StationTaper(medium, everyone, distance, self._kind.components).weights
+            taper = StationTaper(medium, everyone, distance).weights
+            taper = np.broadcast_to(taper, self._kind.dims)
         self.taper: NDArray = taper
         return distance
 

@@ -26,7 +26,7 @@ def notes(
         "mute": f"until {c.pulse.end:.3g} s after the direct wave, with a ramp of {c.ramp:.3g} s",
         "end_taper": f"{c.fade:.3g} s",
         "station_taper": f"{clearance or 0:.3g} m",
-        "weights": _weights(c, space),
+        "weights": describe_weights(c, space),
     }
     lines = [f"{name}: {'as given' if name in given else text}" for name, text in chosen.items()]
     result = last.result
@@ -39,7 +39,8 @@ def notes(
     )
 
 
-def _weights(c: Conditioning, space: DataSpace) -> str:
+def describe_weights(c: Conditioning, space: DataSpace) -> str:
+    """What the trace weights do; nothing if they were given."""
     if c.edits is None:
         return ""
     counts = {kind: space.sum(int(each.sum())) for kind, each in c.edits.set_aside.items()}

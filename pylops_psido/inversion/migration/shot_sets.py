@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
-from scipy.spatial import KDTree
 
 from ..._core.data_space import DataSpace
 from ..._core.expressions import applications_of
@@ -15,23 +14,18 @@ from ..._core.find_shots import shots_of
 from ..._core.shots import joined, split
 from ...solvers.fingerprint import Mark, of_numbers
 from ...solvers.objective import Term
+from ..batches import NEAR, ShotOrder
 
 # A set has at least so many shots, and at least one in so many.
 _FEWEST, _THINNEST = 8, 8
 # With fewer batches than this, a pass through them gains little on an iteration.
 _FEWEST_BATCHES = 4
-# A shot stands in for another whose source is within this share of its longest offset.
-_NEAR = 0.25
 # Fewer shots than this cannot spare one.
 _SPARING = 4
 
 
 class ShotSets:
-    """Sets of shots, numbered across all parts of the data in the order of their sources.
-
-    So they depend neither on the order of the shots nor on how the parts share them. An operator
-    that shows no shots is one shot in each part.
-    """
+    """By the numbers of `ShotOrder`. An operator that shows no shots is one shot in each part."""
 
     def __init__(self, F: LinearOperator, data: NDArray, space: DataSpace) -> None:
         self._F, self._data, self._space = F, data, space
@@ -48,14 +42,10 @@ class ShotSets:
             self._own, self.all = np.array([space.part]), np.arange(space.parts)
             self.batches = [self.all]
             return
-        sources, offsets = map(np.array, zip(*(s for each in spreads for s in each), strict=True))
-        order = np.lexsort(sources.T[::-1])
-        self._sources, self._offsets = sources[order], offsets[order]
-        self._own = split(np.argsort(order), list(map(len, spreads)))[space.part]
-        self.all = np.arange(order.size)
-        self.batches = self._thinnest_batches()
+        self._order = order = ShotOrder(spreads, space.part)
+        self._own, self.all, self.batches = order.own, order.all, order.batches(_FEWEST, _THINNEST)
         counts = space.collect([np.count_nonzero(each) for each in split(data, self._sizes)])
-        self.held_out = self._judges(np.concatenate(counts)[order])
+        self.held_out = self._judges(np.concatenate(counts)[order.order])
 
     @property
     def dense(self) -> bool:
@@ -106,15 +96,6 @@ class ShotSets:
     def _places(self, chosen: NDArray) -> list[int]:
         return np.flatnonzero(np.isin(self._own, chosen)).tolist()
 
-    def _thinnest_batches(self) -> list[NDArray]:
-        for count in range(min(_THINNEST, self.all.size // _FEWEST), 1, -1):
-            # The shift from one run of shots to the next spreads each batch over the parts.
-            places = (self.all + self.all // count) % count
-            batches = [self.all[places == place] for place in _spread_out(count)]
-            if all(self._covered(self.all, each, _NEAR).mean() > 0.9 for each in batches):
-                return batches
-        return [self.all]
-
     def _judges(self, samples: NDArray) -> NDArray:
         """Evenly spaced shots that hold a fair number of live `samples`, and have neighbours."""
         able = self.all[samples > np.median(samples) / 2]
@@ -122,14 +103,4 @@ class ShotSets:
             return able[:0]
         count = max(1, round(able.size / _THINNEST))
         spaced = able[((np.arange(count) + 0.5) * able.size / count).astype(int)]
-        return spaced[self._covered(spaced, np.setdiff1d(able, spaced), 2 * _NEAR)]
-
-    def _covered(self, shots: NDArray, others: NDArray, share: float) -> NDArray:
-        """Whether each of `shots` has one of `others` within this `share` of its longest offset."""
-        distances, _ = KDTree(self._sources[others]).query(self._sources[shots])
-        return distances <= share * self._offsets[shots]
-
-
-def _spread_out(count: int) -> list[int]:
-    """The numbers below `count` from the middle one on, each far from those just before it."""
-    return sorted(range(count), key=lambda place: f"{(place + count // 2) % count:08b}"[::-1])
+        return spaced[self._order.covered(spaced, np.setdiff1d(able, spaced), 2 * NEAR)]

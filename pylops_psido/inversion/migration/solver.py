@@ -22,7 +22,7 @@ from ...regularization.penalty import Penalties
 from ...solvers import pcgls_restart
 from ...solvers.conjugate import State
 from ...solvers.data_marks import DataMarks
-from ...solvers.fingerprint import of_all, of_array, of_numbers, of_operator
+from ...solvers.fingerprint import of_all, of_array, of_numbers, of_operator, of_seed
 from ...solvers.objective import quadratic_terms, regularizers, within_reach
 from ...solvers.result import Stop
 from .course import Course, Stage
@@ -180,7 +180,7 @@ class Migrator:
             "x0": lambda: of_array(self._x0),
             "damping": lambda: of_numbers(self._damping),
             "sigma": lambda: of_numbers(self._sigma or 0.0),
-            "seed": lambda: of_array(np.random.PCG64(self._seed).random_raw(4) / 2**64),
+            "seed": lambda: of_seed(self._seed),
             "components": lambda: of_numbers(self._layout.components),
             "Regs": lambda: of_all(of_operator("Regs", term.operator) for term in terms),
             "epsRs": lambda: of_numbers(*(term.weight for term in terms)),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, minimum_filter1d
 from scipy.sparse.csgraph import dijkstra
 
 from .domain import STATION_RADIUS, Box, Domain
@@ -48,14 +48,20 @@ class ActiveRegion:
         # The step is stable, so in the fastest cells it is at most just so.
         self._slowness = 1 / (vp * step * _overspeed(vp / vp.max(), domain.order))
 
-    def legs(self, source: NDArray, receivers: NDArray, nsteps: int) -> list[Leg]:
-        """Split a run of `nsteps` between these stations, each ``(ndim, n)`` in m."""
+    def legs(self, source: NDArray, receivers: NDArray, nsteps: int, jump: int = 0) -> list[Leg]:
+        """Split a run of `nsteps` between these stations, each ``(ndim, n)`` in m.
+
+        Scattering may carry a wave so many cells along x in one `jump`, which takes no time.
+        """
         graph = _graph(self._slowness, self._block * self._domain.spacing)
         starts, ends = self._around(source), self._around(receivers)
         arrival, echo = (
             dijkstra(graph, False, np.flatnonzero(blocks), min_only=True).reshape(blocks.shape)
             for blocks in (starts, ends)
         )
+        if jump:
+            blocks = math.ceil(jump / self._block[-2])
+            arrival, echo = (_after_jump(graph, times, blocks) for times in (arrival, echo))
         length = max(nsteps / _LEGS, _RARITY * _CHANGE / math.prod(self._domain.shape))
         legs: list[Leg] = []
         for first in range(0, nsteps, math.ceil(length)):
@@ -79,6 +85,15 @@ class ActiveRegion:
             for at, size in zip(np.nonzero(blocks), self._block, strict=True)
         ]
         return self._domain.steppable(tuple(slice(*each) for each in ends))
+
+
+def _after_jump(graph: sparse.sparray, times: NDArray, blocks: int) -> NDArray:
+    """The earliest `times`, if a path may once jump over so many `blocks` along x."""
+    landed = minimum_filter1d(times, 2 * blocks + 1, axis=-2).ravel()
+    # One more node leads to every block in that time. The 1 keeps zeros from being no edge.
+    onset = sparse.csr_array(landed[None] + 1)
+    whole = sparse.block_array([[graph + graph.T, None], [onset, sparse.csr_array((1, 1))]])
+    return dijkstra(whole, indices=landed.size)[:-1].reshape(times.shape) - 1
 
 
 def _overspeed(courant: NDArray, order: int) -> NDArray:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, starmap
 
@@ -79,11 +80,18 @@ class Shot:
         self._advance(self._at_rest(), range(self.clock.nsteps), self._firing() | recording)
         return self.clock.to_data(traces)
 
+    def background(self) -> NDArray:
+        """The gather of `simulate`, from the run that stores the background for `image`."""
+        traces, recording = self._recording()
+        self._held, self._checkpoints, last = None, {}, self._nsegments - 1
+        list(self._load(last, last, recording))
+        return self.clock.to_data(traces)
+
     def scatter(self, model: NDArray) -> NDArray:
         """The gather that the part of `model` in the window scatters once."""
-        contrasts = self.physics.contrasts(model[self.window.index])
+        scattering = self._scattering(model)
         state, (traces, task) = self._at_rest(), self._recording()
-        task |= {"scatter": self._slots, "contrasts": contrasts}
+        task |= {"scatter": self._slots} | scattering
         for segment in self._load(0, self._nsegments - 1):
             self._advance(state, self._steps(segment), task)
         gather = self.clock.to_data(traces)
@@ -93,20 +101,34 @@ class Shot:
     def image(self, gather: NDArray) -> NDArray:
         """The adjoint of `scatter`: the same recursion, fed with the data backwards in time."""
         physics, clock = self.physics, self.clock
-        state = self._at_rest()
-        images = self._zeros(len(physics.step.contrasts), *physics.domain.shape)
+        state, images = self._at_rest(), self._empty_image()
         traces = self._zeros(clock.nsteps, len(gather))
         clock.add_from_data(gather, traces[::-1])
         task = physics.stations("inject", self.receivers, traces)
-        task |= {"image": aligned(self._slots[::-1], np.int32), "images": images}
+        task |= {"image": aligned(self._slots[::-1], np.int32)} | images
         for wanted in reversed(range(self._nsegments)):
             (steps,) = map(self._steps, self._load(wanted, wanted))
             self._advance(state, steps, task, backwards=True)
         del state, task, traces
-        images *= clock.stride
-        return physics.model(images)
+        return self._finished(images)
 
-    def _load(self, first: int, last: int) -> Iterator[int]:
+    def _scattering(self, model: NDArray) -> Values:
+        return {"contrasts": self.physics.contrasts(model[self.window.index])}
+
+    def _empty_image(self) -> Values:
+        return {"images": self._zeros(len(self.physics.step.contrasts), *self.physics.domain.shape)}
+
+    def _finished(self, task: Values) -> NDArray:
+        task["images"] *= self.clock.stride
+        return self.physics.model(task["images"])
+
+    @contextmanager
+    def _lend(self, piece: range, box: Box, task: Values) -> Iterator[NDArray]:
+        """The snapshots for the kernel, while it does `task` on one piece."""
+        held = self._snapshots.get(piece)
+        yield self._zeros(0, 0, *self.physics.domain.shape) if held is None else held
+
+    def _load(self, first: int, last: int, also: Values | None = None) -> Iterator[int]:
         """Fill the snapshots with each of these segments of the background in turn."""
         if self._held == first == last:
             yield first
@@ -115,7 +137,7 @@ class Shot:
         stored = self._checkpoints = {n: at for n, at in self._checkpoints.items() if n <= first}
         start = max(stored, default=0)
         due = checkpointing.places(start, last, self.storage.checkpoints - len(stored))
-        state, firing = self._at_rest(), self._firing()
+        state, firing = self._at_rest(), self._firing() | (also or {})
         for name, array in stored.get(start, {}).items():
             state[name][...] = array
         for segment in range(start, last + 1):
@@ -144,20 +166,20 @@ class Shot:
     def _advance(self, state: Values, steps: range, task: Values, backwards: bool = False) -> None:
         """Run `steps`, or those that mirror them on the adjoint's clock."""
         step, domain, end = self.physics.step, self.physics.domain, self.clock.nsteps
-        unsaved = self._zeros(0, 0, *domain.shape)
 
         def legs() -> Iterator[tuple[range, Values]]:
             for piece, box in self._pieces(steps)[:: -1 if backwards else 1]:
                 # What an earlier box left outside this one would not be there after a checkpoint.
                 for name in step.scratch:
                     state[name].fill(0)
-                yield (
-                    range(end - piece.stop, end - piece.start) if backwards else piece,
-                    Loops.bounds(domain.stepped(box))
-                    | absorbing_layer.thicknesses(domain, box)
-                    | step.snapshots.values(box)
-                    | {"snapshots": self._snapshots.get(piece, unsaved)},
-                )
+                with self._lend(piece, box, task) as snapshots:
+                    yield (
+                        range(end - piece.stop, end - piece.start) if backwards else piece,
+                        Loops.bounds(domain.stepped(box))
+                        | absorbing_layer.thicknesses(domain, box)
+                        | step.snapshots.values(box)
+                        | {"snapshots": snapshots},
+                    )
 
         self.kernel(step.coefficients | state | self._idle | task, legs(), self.threads)
 

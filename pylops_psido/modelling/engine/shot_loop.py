@@ -21,6 +21,7 @@ from .active_region import Leg
 from .aperture import Window, windows
 from .clock import Clock
 from .expressions import Program
+from .extended_shot import ExtendedShot
 from .kernel import Kernel
 from .plan import Demand, MemoryUsage, Plan, make_plan, storage, usage
 from .shot import Shot
@@ -62,6 +63,7 @@ class ShotLoop:
     ) -> None:
         self._windows, self._survey = windows(medium, survey, options.aperture), survey
         self._physics_in = functools.partial(_physics, equation, options, medium, surroundings)
+        self._offsets, self._kind = options.offsets, ExtendedShot if options.offsets else Shot
         self._cores = worker_count(workers)
         self._memory = None if memory is None else int(non_negative("memory", memory))
         check_cells({each.crop(medium).shape for each in set(self._windows)})
@@ -106,14 +108,17 @@ class ShotLoop:
         self._run(task, lambda index, gather: np.copyto(gathers[index], gather), plan)
         return data
 
-    def stack(self, task: Task, shape: tuple[int, ...]) -> NDArray:
+    def stack(
+        self, task: Task, shape: tuple[int, ...], dtype: type | None = None, keep: bool = True
+    ) -> NDArray:
         """The sum of the images that `task` returns, each in its window of a model of `shape`."""
-        total = np.zeros(shape, self.physics.domain.dtype)
+        total = np.zeros(shape, dtype or self.physics.domain.dtype)
 
         def add(index: int, image: NDArray) -> None:
-            total[self._windows[self._shots[index]].index] += image
+            window = self._windows[self._shots[index]]
+            total[np.s_[:, self._offsets.within(window)] if self._offsets else window.index] += image
 
-        self._run(task, add)
+        self._run(task, add, None if keep or not self._shots else self._make_plan(keep=False))
         return total
 
     def _run(
@@ -165,10 +170,11 @@ class ShotLoop:
         physics = self._physics(window)
         clock, stations = self._clocks[index], (survey.sources[:, [index]], survey.receivers[index])
         if index not in self._legs:
-            self._legs[index] = physics.step.active_region.legs(*stations, clock.nsteps)
+            jump = 2 * self._offsets.reach if self._offsets else 0
+            self._legs[index] = physics.step.active_region.legs(*stations, clock.nsteps, jump)
         held = storage(self._demands[index], plan.share)
         kernel = self._kernel(physics)
-        return Shot(physics, kernel, window, clock, self._legs[index], *stations, held)
+        return self._kind(physics, kernel, window, clock, self._legs[index], *stations, held)
 
     def _kernel(self, physics: WaveEquation) -> Kernel:
         kernels, program = self._store.kernels, physics.step.program()
@@ -195,14 +201,14 @@ class ShotLoop:
                 clocks.append(clock(index if survey.wavelet.ndim == 2 else 0, physics.step.dt))
                 traces = survey.receivers[index].shape[1]
                 shared = physics is self.physics
-                demands.append(Shot.demand(physics, clocks[-1], traces, survey.nt, shared))
+                demands.append(self._kind.demand(physics, clocks[-1], traces, survey.nt, shared))
         return clocks, demands
 
     def _budget(self) -> int:
         return self._memory or int(_MEMORY_SHARE * free_memory())
 
-    def _make_plan(self) -> Plan:
-        return make_plan(self._demands, self._cores, self._budget(), keep=self._memory != 0)
+    def _make_plan(self, keep: bool = True) -> Plan:
+        return make_plan(self._demands, self._cores, self._budget(), keep and self._memory != 0)
 
 
 def _physics(

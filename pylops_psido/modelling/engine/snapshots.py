@@ -45,11 +45,11 @@ class SnapshotLayout:
     def shape(self, box: Box | None = None) -> tuple[int, ...]:
         """That of a snapshot, while only `box` is stepped."""
         fields = sum(count for region, count in self._counts.items() if region.active)
-        return fields, *extents(self._saved(box or self._domain.box(self._margin)))
+        return fields, *extents(self.saved(box or self._domain.box(self._margin)))
 
     def values(self, box: Box) -> Values:
         """They confine the loops to `box`, and tell each region its first row."""
-        saved, nowhere = self._saved(box), (slice(0, 0),) * len(box)
+        saved, nowhere = self.saved(box), (slice(0, 0),) * len(box)
         values, row = Loops.place("snapshot", saved), 0
         for region in self._regions:
             cells = overlap(self._domain.box(region.margin), box)
@@ -60,5 +60,6 @@ class SnapshotLayout:
             row += count * region.active
         return values
 
-    def _saved(self, box: Box) -> Box:
+    def saved(self, box: Box) -> Box:
+        """The cells that a snapshot holds, while only `box` is stepped."""
         return overlap(self._domain.box(self._margin), box, self._halo)

@@ -162,6 +162,15 @@ class TimeStep:
         for task in ("save", "image"):
             self._at_snapshots(task, region, {field: 0})
 
+    def defer_imaging(self) -> None:
+        """Let "image" overwrite each snapshot with the field that it would be multiplied by."""
+        saved = [sympy.Symbol(name) for name, f in self.fields.items() if f.kind == "snapshot"]
+        for n, statement in enumerate(self._statements):
+            if statement.task == "image":
+                products = sum(value - target for target, value in statement.equations)
+                fields = sympy.Tuple(*((each, products.diff(each)) for each in saved))
+                self._statements[n] = replace(statement, equations=fields)
+
     def program(self) -> Program:
         """What the kernel is compiled from."""
         domain, fields = self.domain, tuple(self.fields.items())

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..._core.checks import finite_array
 from ..._core.expressions import counted, has_own_products
+from ..._core.linalg import peak
 from ..._core.shots import Respond
 from ...acquisition import Medium, Survey
 from ..born import Born
@@ -16,7 +17,7 @@ from ..compatibility import cells_per_wavelength, check_honoured, check_surround
 from .plan import MemoryUsage
 from .shot import Shot
 from .shot_loop import ShotLoop, Task
-from .wave_equation import WaveEquation
+from .wave_equation import Options, WaveEquation
 
 
 class WaveBorn(Born):
@@ -35,14 +36,18 @@ class WaveBorn(Born):
         space_order: int = 8,
         free_surface: bool = False,
         aperture: float | None = None,
+        surroundings: Medium | None = None,
         memory: float | None = None,
         workers: int | None = None,
         dtype: DTypeLike = "float32",
     ) -> None:
+        self.surroundings = medium if surroundings is None else surroundings
         self._equation = self._equation_for(medium, parameters)
-        self._options = options = self._equation.check(
+        options = self._equation.check(
             medium, survey, parameters, self._stations, space_order, free_surface, aperture, dtype
         )
+        self._equation.check_surroundings(self.surroundings, medium)
+        self._options = self._checked(options)
         self.space_order, self.free_surface = options.order, options.free_surface
         self.aperture, self.memory = options.aperture, memory
         super().__init__(medium, survey, options.parameters, workers, dtype)
@@ -64,6 +69,10 @@ class WaveBorn(Born):
         """For a subclass whose equation depends on the arguments."""
         return self._equation
 
+    def _checked(self, options: Options) -> Options:
+        """For a subclass that has more to tell the engine."""
+        return options
+
     @property
     def _highest_frequency(self) -> float:
         wavelength = max(self.spacing) * cells_per_wavelength(self.space_order)
@@ -72,7 +81,7 @@ class WaveBorn(Born):
     @cached_property
     def _loop(self) -> ShotLoop:
         # A reference back to the operator would keep the wavefields until the next collection.
-        problem = self._equation, self._options, self.medium, self.medium, self.survey
+        problem = self._equation, self._options, self.medium, self.surroundings, self.survey
         return ShotLoop(*problem, self.workers, self.memory)
 
     def _matvec(self, x: NDArray) -> NDArray:
@@ -101,19 +110,43 @@ class WaveBorn(Born):
         with counted(self):
             return self._stack(remigrate)
 
+    def _simulate(self) -> NDArray:
+        """The data of the medium itself. The backgrounds are kept, as after a product."""
+        return self._loop.collect(lambda _, shot: shot.background())
+
+    def _gradient(self, respond: Respond, keep: bool) -> NDArray:
+        """Migrate what `respond` makes of each gather of the medium itself, in one go.
+
+        The backgrounds are worth the memory to `keep` only if further products follow.
+        """
+
+        def task(index: int, shot: Shot) -> NDArray:
+            source = respond(index, shot.background())
+            # An adjoint source may have any size, and the sum is in float64.
+            size = peak(source)
+            return size * shot.image((source / size).astype(self.dtype)).astype(float)
+
+        return self._loop.stack(task, self._rows, float, keep).ravel()
+
     def _share_with(self, view: Self, shots: list[int]) -> None:
         view._loop = self._loop.select(shots)
 
     def _stack(self, task: Task) -> NDArray:
-        return self._loop.stack(task, (self.components, *self.medium.shape)).ravel()
+        return self._loop.stack(task, self._rows).ravel()
 
     def _model(self, x: NDArray) -> NDArray:
         model = finite_array("model", x.reshape(self.dims)).astype(self.dtype, copy=False)
-        return np.reshape(model, (-1, *self.medium.shape))
+        return np.reshape(model, self._rows)
+
+    @property
+    def _rows(self) -> tuple[int, ...]:
+        """The model's shape, with an axis for the parameters or offsets even if there is one."""
+        shape = self._model_shape()
+        return shape if self.components > 1 or self._options.offsets else (1, *shape)
 
 
 def simulate_like(F: WaveBorn, medium: Medium) -> NDArray:
     """The forward map of which `F` is the derivative, for a medium on the same grid."""
-    check_surroundings(F.medium, medium, F._equation.NEEDS)
+    check_surroundings(F.surroundings, medium, F._equation.NEEDS)
     check_honoured(medium, F._equation.HONOURS, f"{F._equation.__name__} waves")
-    return ShotLoop(F._equation, F._options, medium, F.medium, F.survey, F.workers).simulate()
+    return ShotLoop(F._equation, F._options, medium, F.surroundings, F.survey, F.workers).simulate()

@@ -11,11 +11,12 @@ from numpy.typing import DTypeLike, NDArray
 from ..._core.checks import flag, float_dtype
 from ...acquisition import Medium, Survey
 from ...acquisition.speeds import Anisotropy, axial_speed
-from ..compatibility import check_geometry, check_honoured, check_sampling, check_submerged
+from ..compatibility import check_geometry, check_honoured, check_sampling, check_submerged, check_surroundings
 from ..parameters import check_parameters
 from .aperture import check_aperture
 from .domain import Domain
 from .kernel import Kernel, Values, aligned_zeros, compiled
+from .offsets import Offsets
 from .stations import PRESSURE, components
 from .stencil import check_order
 from .time_step import TimeStep
@@ -36,6 +37,8 @@ class Options:
     receivers: Sequence[str]
     #: The time step of the surroundings, where a perturbation of them should keep it.
     usual_step: float = 0.0
+    #: Those of an extended model.
+    offsets: Offsets | None = None
 
 
 class WaveEquation(ABC):
@@ -59,6 +62,8 @@ class WaveEquation(ABC):
         margin = self.margin(medium, surroundings)
         self.domain = Domain(medium, options.order, options.free_surface, options.dtype, margin)
         self.step = self.discretize(medium, surroundings)
+        if options.offsets:
+            self.step.defer_imaging()
 
     @abstractmethod
     def discretize(self, medium: Medium, surroundings: Medium) -> TimeStep:
@@ -94,6 +99,12 @@ class WaveEquation(ABC):
         for name in cls.NEEDS:
             if getattr(medium, name) is None:
                 raise ValueError(f"{cls.__name__} waves need a medium with `{name}`")
+
+    @classmethod
+    def check_surroundings(cls, surroundings: Medium, medium: Medium) -> None:
+        """Raise if they cannot continue the medium for these waves."""
+        check_surroundings(surroundings, medium, cls.NEEDS)
+        check_honoured(surroundings, cls.HONOURS, f"{cls.__name__} waves")
 
     @classmethod
     def check(

@@ -8,7 +8,7 @@ first sample and their samples a second.
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import compiled, inlined
+from ..jit import compiled, inlined
 from .tables import Tables
 
 

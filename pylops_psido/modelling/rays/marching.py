@@ -8,7 +8,7 @@ eikonalfm has the same method, but throws from its own handler of Ctrl-C, which 
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import compiled, inlined
+from ..jit import compiled, inlined
 
 # A node's place is its index in the heap, or one of these.
 _FAR, _KNOWN = -1, -2
