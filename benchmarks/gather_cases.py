@@ -66,6 +66,14 @@ class Reflector:
         lower = vp * rho / np.sqrt(1 - (vp / 2000.0 * np.sin(angles)) ** 2)
         return (lower - upper) / (lower + upper)
 
+    def found_coefficient(self, gather: NDArray, angles: NDArray) -> NDArray:
+        """From the step in an inverted angle gather, at the wavenumber that 15 Hz sees."""
+        lags = 10.0 * np.arange(self.shape[1]) - self.depth
+        wavenumbers = 4 * np.pi * 15 / 2000 * np.cos(angles)[:, None]
+        template = np.sin(wavenumbers * lags) * np.exp(-((wavenumbers * lags / 7) ** 2))
+        step = np.sum(template * gather, axis=1) / (template @ (lags > 0))
+        return step / (2 * np.cos(angles) ** 2)
+
     def middle(self, A: pylops.LinearOperator, image: NDArray) -> NDArray:
         """The angle gather, as the mean of 200 m in the middle."""
         centre = self.shape[0] // 2

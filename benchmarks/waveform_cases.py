@@ -32,11 +32,16 @@ class Problem:
         simulate = self.simulate or (lambda: psi.simulate(self.earth, self.survey))
         return kept(f"waveform-{self.name}", simulate)
 
+    @cached_property
+    def inside(self) -> NDArray:
+        """All cells but a tenth at each side and at the bottom."""
+        (nx, nz), mask = self.earth.shape, np.zeros(self.earth.shape, bool)
+        mask[nx // 10 : -nx // 10, : -nz // 10] = True
+        return mask
+
     def error(self, vp: NDArray) -> float:
-        """That of the velocity over that of the start, without a tenth at the sides and bottom."""
-        nx, nz = self.earth.shape
-        inside = np.s_[nx // 10 : -nx // 10, : -nz // 10]
-        now, before = ((each - self.earth.vp)[inside] for each in (vp, self.start.vp))
+        """That of the velocity over that of the start."""
+        now, before = ((each - self.earth.vp)[self.inside] for each in (vp, self.start.vp))
         return float(np.linalg.norm(now) / np.linalg.norm(before))
 
 
@@ -52,7 +57,8 @@ def marmousi(known_water: bool = True) -> Problem:
     earth = psi.Medium(psi.datasets.marmousi2().vp[120:420, :148], 20.0)
     wavelet, _, centre = ricker(np.arange(51) * 0.004, 8)
     start = smoothed(earth, (25, 12), 22 * known_water)
-    return Problem("marmousi", earth, start, fixed_spread(24, wavelet, centre))
+    name = "marmousi" if known_water else "marmousi, water smoothed"
+    return Problem(name, earth, start, fixed_spread(24, wavelet, centre))
 
 
 def lenses() -> Problem:

@@ -36,6 +36,7 @@ html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
 # These sections are one page each.
 html_sidebars = {"index": [], "performance": [], "peers": []}
 
+autodoc_mock_imports = ["torch"]
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 # Their pages would be those of the functions, on a file system that ignores case.

@@ -19,6 +19,7 @@ from .hessian import (
 from .inversion import (
     Blocky,
     Estimate,
+    Focusing,
     Impedance,
     Joint,
     JointHessian,
@@ -29,6 +30,7 @@ from .inversion import (
     WaveformMisfit,
     background_impedance,
     edge_preserving_inversion,
+    focusing,
     generalized_inversion,
     image_shots,
     impedance,
@@ -41,7 +43,15 @@ from .inversion import (
     well_tie,
 )
 from .io import Grid, Recording, Well, read_segy, read_segy_grid, read_well, write_segy
-from .modelling import AcousticBorn, AngleGathers, ElasticBorn, ExtendedBorn, RayBorn, simulate, source_operator
+from .modelling import (
+    AcousticBorn,
+    AngleGathers,
+    ElasticBorn,
+    ExtendedBorn,
+    RayBorn,
+    simulate,
+    source_operator,
+)
 from .processing import (
     ArrivalMute,
     BandPass,
@@ -83,6 +93,7 @@ __all__ = [
     "EndTaper",
     "Estimate",
     "ExtendedBorn",
+    "Focusing",
     "Gain",
     "Grid",
     "Impedance",
@@ -114,6 +125,7 @@ __all__ = [
     "edge_preserving_inversion",
     "estimate_noise",
     "fit_symbol",
+    "focusing",
     "generalized_inversion",
     "image_shots",
     "impedance",

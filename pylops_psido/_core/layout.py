@@ -161,5 +161,5 @@ def _side_by_side(known: list[Layout | None], size: int, components: int | None)
     grids = {(layout.grid, layout.spacing, layout.extended) for layout in layouts}
     if len(layouts) < len(known) or len(grids) != 1 or components not in (None, count):
         return None
-    grid, *axes = grids.pop()
-    return Layout((count, *grid), count, *axes) if count * math.prod(grid) == size else None
+    dims = (count, *layouts[0].grid)
+    return replace(layouts[0], dims=dims, components=count) if math.prod(dims) == size else None

@@ -176,7 +176,9 @@ def local_energy(
             .reshape(total.shape)
         )
         total, count = total + image**2, count + 1
-        widths = widths or window_widths(Spectrum(image / peak(image), layout.cell))
+        widths = widths or window_widths(
+            Spectrum(image / peak(image), layout.cell), layout.extended
+        )
     energy = gaussian_filter(total / count, (0, *(widths or ())))
     if within is not None:
         energy *= within / np.where(within, gaussian_filter(within.astype(float), widths), 1)

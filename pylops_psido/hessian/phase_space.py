@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._core.layout import Layout
 from ..psido import PsiDO, harmonics, splines
 from ..psido.filter_bank import FilterBank
 from ..psido.operator import on_bank
@@ -17,6 +18,9 @@ from ..psido.spectrum import Spectrum
 _WINDOWS = {1: (4.0,), 2: (3.0, 0.6), 3: (1.0, 1.0, 0.6)}
 # Each band takes 9 transforms in 2D, but would take 45 in 3D at the same degree.
 _DEGREE, _NBANDS = {1: 0, 2: 8, 3: 6}, {1: 11, 2: 11, 3: 7}
+# With subsurface offsets: the windows, the degree, the bands, and the wavelengths of padding. Such
+# a model is as large as one in 3D, but its waves cost only those of 2D.
+_EXTENDED_WINDOWS, _EXTENDED_SIZES, _EXTENDED_PAD = (3.0, 3.0, 0.6), (4, 6), 1
 # The bands end where this share of the energy is left. It is small because a few bright spots
 # near the stations hold most of the energy, and not at the highest wavenumbers.
 _TAIL = 1e-6
@@ -28,19 +32,19 @@ class PhaseSpace:
     def __init__(
         self,
         fields: NDArray,
-        spacing: tuple[float, ...],
+        layout: Layout,
         degree: int | None = None,
         nbands: int | None = None,
     ) -> None:
-        ndim = len(spacing)
-        degree, nbands = _DEGREE[ndim] if degree is None else degree, nbands or _NBANDS[ndim]
+        spacing, ndim = layout.cell, len(layout.cell)
+        usual = _EXTENDED_SIZES if layout.extended else (_DEGREE[ndim], _NBANDS[ndim])
+        degree, nbands = usual[0] if degree is None else degree, nbands or usual[1]
         grid = fields.shape[-ndim:]
         spectrum = Spectrum(fields, spacing)
         bands = spectrum.quantiles(1 - _TAIL) * (np.arange(1, nbands + 1) / nbands) ** 2
-        self._bank = FilterBank(
-            grid, spacing, 0, degree, tuple(bands), spectrum.pad, np.dtype(np.float32)
-        )
-        widths = window_widths(spectrum)
+        pad = spectrum.cells(_EXTENDED_PAD) if layout.extended else spectrum.pad
+        self._bank = FilterBank(grid, spacing, 0, degree, tuple(bands), pad, np.dtype(np.float32))
+        widths = window_widths(spectrum, layout.extended)
         self._windows = [_gaussians(size, width) for size, width in zip(grid, widths, strict=True)]
 
         directions, weights = harmonics.quadrature(ndim, 2 * degree)
@@ -68,10 +72,11 @@ class PhaseSpace:
         return on_bank(self._bank, coefficients.astype(dtype), dims, dtype)
 
 
-def window_widths(spectrum: Spectrum) -> tuple[float, ...]:
+def window_widths(spectrum: Spectrum, extended: bool = False) -> tuple[float, ...]:
     """Standard deviations in cells of a window that averages a local energy."""
     wavelengths = spectrum.wavelengths
-    return tuple(np.maximum(wavelengths * _WINDOWS[len(wavelengths)], 1))
+    windows = _EXTENDED_WINDOWS if extended else _WINDOWS[len(wavelengths)]
+    return tuple(np.maximum(wavelengths * windows, 1))
 
 
 def _gaussians(size: int, width: float) -> splines.Matrix:

@@ -48,9 +48,9 @@ def preconditioner(
     components : int, optional
         Number of parameters, if `N` does not tell.
     degree : int, optional
-        The highest angular harmonic of the symbol: by default 8, or 6 in 3D.
+        The highest angular harmonic of the symbol: by default 8, 6 in 3D, and 4 with offsets.
     nbands : int, optional
-        Number of radial bands: by default 11, or 7 in 3D.
+        Number of radial bands: by default 11, 7 in 3D, and 6 with offsets.
     floor : float, optional
         Dips and wavenumbers weaker than this share of the strongest at the same place are
         boosted no further. Raise it for noisy data.
@@ -109,7 +109,7 @@ def preconditioner_from_probes(
     strengths = probes.strengths
     scales = np.where(strengths > 0, strengths, peak(probes.images)) ** -0.5
     balanced, gain = _balanced(probes, scales)
-    tiles = PhaseSpace(balanced.images, layout.cell, degree, nbands)
+    tiles = PhaseSpace(balanced.images, layout, degree, nbands)
     factor = _inverse_factor(tiles, balanced, floor)
     return tiles.operator(scales[:, None] * factor / np.sqrt(gain), layout.dims, dtype)
 
@@ -122,7 +122,7 @@ def preconditioner_from_products(
     `scales` are factors for both sides of N that make its components comparable.
     """
     balanced, gain = _balanced(Products(models, images), scales)
-    tiles = PhaseSpace(balanced.models, layout.cell)
+    tiles = PhaseSpace(balanced.models, layout)
     factor = _inverse_factor(tiles, balanced, _FLOOR)
     return tiles.operator(scales[:, None] * factor / np.sqrt(gain), layout.dims, dtype)
 

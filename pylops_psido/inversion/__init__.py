@@ -7,6 +7,7 @@ from .imaging import ShotImage, image_shots
 from .joint.hessian import JointHessian
 from .joint.recipe import Joint, joint_inversion
 from .migration import Migration, least_squares_migration
+from .moveout import Focusing, focusing
 from .poststack.background import background_impedance
 from .poststack.recipe import Impedance, impedance_inversion
 from .poststack.reflection import impedance, reflectivity
@@ -17,6 +18,7 @@ from .waveform import WaveformFit, WaveformMisfit, waveform_inversion
 __all__ = [
     "Blocky",
     "Estimate",
+    "Focusing",
     "Impedance",
     "Joint",
     "JointHessian",
@@ -27,6 +29,7 @@ __all__ = [
     "WaveformMisfit",
     "background_impedance",
     "edge_preserving_inversion",
+    "focusing",
     "generalized_inversion",
     "image_shots",
     "impedance",

@@ -8,4 +8,12 @@ from .rays import RayBorn
 from .simulate import simulate
 from .source import source_operator
 
-__all__ = ["AcousticBorn", "AngleGathers", "ElasticBorn", "ExtendedBorn", "RayBorn", "simulate", "source_operator"]
+__all__ = [
+    "AcousticBorn",
+    "AngleGathers",
+    "ElasticBorn",
+    "ExtendedBorn",
+    "RayBorn",
+    "simulate",
+    "source_operator",
+]

@@ -94,4 +94,6 @@ class AngleGathers(Operator):
     def _stack(self, matrices: NDArray, gathers: NDArray) -> NDArray:
         spectra = scipy.fft.rfft(gathers.astype(working_dtype(gathers), copy=False), self._size)
         stacked = matrices.astype(spectra.dtype) @ np.moveaxis(spectra, -1, 0)
-        return scipy.fft.irfft(np.moveaxis(stacked, 0, -1), self._size)[..., : self.dims[-1]].ravel()
+        return scipy.fft.irfft(np.moveaxis(stacked, 0, -1), self._size)[
+            ..., : self.dims[-1]
+        ].ravel()

@@ -74,8 +74,6 @@ class ExtendedBorn(AcousticBorn):
     ((5, 60, 40), array([-20., -10.,   0.,  10.,  20.]))
     """
 
-    _SHOWN = ()
-
     def __init__(
         self,
         medium: Medium,

@@ -16,6 +16,8 @@ BULK_SENSITIVITY: dict[tuple[str, ...], tuple[float, ...]] = {
 }
 #: Their changes are absolute.
 THOMSEN = "epsilon", "delta"
+#: The parameters that are fields of a `Medium`.
+FIELDS = "vp", "vs", "rho", *THOMSEN
 
 
 def check_parameters(
@@ -35,8 +37,8 @@ def check_parameters(
 
 def field_of(medium: Medium, name: str) -> NDArray:
     """The values of a parameter that is a field of the medium, given or not."""
-    if name not in (fields := ("vp", "vs", "rho", *THOMSEN)):
-        raise ValueError(f"{name!r} is no field of a Medium; here `parameters` are among {fields}")
+    if name not in FIELDS:
+        raise ValueError(f"{name!r} is no field of a Medium; here `parameters` are among {FIELDS}")
     field = density(medium) if name == "rho" else getattr(medium, name)
     return np.zeros(medium.shape) if field is None else field
 

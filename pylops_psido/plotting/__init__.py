@@ -1,5 +1,6 @@
 """Figures. Each function draws on the Matplotlib axes that it is given, and returns them."""
 
+from .gathers import image_gathers
 from .page import overview
 from .panels import convergence, edge_weights, gather, image, symbol, tradeoff
 from .wells import tie
@@ -9,6 +10,7 @@ __all__ = [
     "edge_weights",
     "gather",
     "image",
+    "image_gathers",
     "overview",
     "symbol",
     "tie",

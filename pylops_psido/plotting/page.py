@@ -14,6 +14,7 @@ from .._core.shots import split
 from ..acquisition import Medium
 from ..acquisition.survey import trace_counts
 from ..inversion import ShotImage
+from ..modelling import ExtendedBorn
 from ..modelling.born import Born
 from ..modelling.parameters import THOMSEN
 from ..processing.pulses import envelope
@@ -161,12 +162,14 @@ def _misfit(result: ShotImage, ax: Axes) -> None:
 
 def _image(result: ShotImage, component: int, ax: Axes) -> None:
     medium, title = result.medium, "Image"
+    born = next(each for each in leaves(result.operator) if isinstance(each, Born))
     field = result.x.reshape(-1, *medium.shape)[component]
+    if isinstance(born, ExtendedBorn):
+        field, title = result.x[len(result.x) // 2], "Image at zero offset"
     if medium.ndim == 3:
         line = len(field) // 2
         title += f" at y = {medium.origin[0] + line * medium.spacing[0]:g} m"
         field, medium = field[line], Medium(medium.vp[line], medium.spacing[1:], medium.origin[1:])
-    born = next(each for each in leaves(result.operator) if isinstance(each, Born))
     name = born.parameters[component]
     label = f"Change of {name}" if name in THOMSEN else "Relative perturbation"
     image(field, medium, ax, title=title, label=label)

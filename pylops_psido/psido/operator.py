@@ -350,4 +350,5 @@ def on_bank(
         dtype=dtype,
     )
     operator.dims = operator.dimsd = dims
+    operator._banks[bank.dtype] = bank  # with the filters that it has computed
     return operator

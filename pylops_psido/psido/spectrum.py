@@ -34,4 +34,8 @@ class Spectrum:
     @property
     def pad(self) -> tuple[int, ...]:
         """Zeros to append to each axis."""
-        return tuple(np.minimum(self._grid, np.ceil(_PAD * self.wavelengths)).astype(int).tolist())
+        return self.cells(_PAD)
+
+    def cells(self, count: float) -> tuple[int, ...]:
+        """Those of so many wavelengths along each axis, or all that it has."""
+        return tuple(np.minimum(self._grid, np.ceil(count * self.wavelengths)).astype(int).tolist())

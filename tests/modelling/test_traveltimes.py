@@ -11,8 +11,8 @@ import pytest
 from support import line, noise, pulse, rough_medium, script_environment, small_survey
 
 import pylops_psido as psi
-from pylops_psido.modelling.rays import tables
 from pylops_psido.modelling.jit import compiled
+from pylops_psido.modelling.rays import tables
 
 
 def first_arrivals(offsets, depth, interface, slow=600.0, fast=3000.0):

@@ -13,7 +13,7 @@ from ..._core.data_space import DataSpace, T
 from ..._core.weights import Weights
 from ...acquisition import Medium, Survey
 from ...cluster.stack import rows_in
-from ...modelling import ElasticBorn
+from ...modelling import ElasticBorn, ExtendedBorn
 from ...modelling.born import Born
 from ...modelling.engine.wave_born import WaveBorn
 from ...modelling.rays.arrivals import at_stations
@@ -84,6 +84,11 @@ class Imager:
         self._kind = without_shots(self._build, survey)
         if not isinstance(self._kind, Born):
             raise TypeError("`operator` must build one of this package's Born operators")
+        if isinstance(self._kind, ExtendedBorn) and options.get("places") is not None:
+            raise ValueError(
+                "gathers at chosen `places` cannot explain the data, and so cannot be inverted; "
+                "migrate with `ExtendedBorn(...).H`"
+            )
         self.highest_frequency = self._kind._highest_frequency
         self.free_surface = isinstance(self._kind, WaveBorn) and self._kind.free_surface
         self.applications, self._attempts = 0.0, 0

@@ -61,7 +61,7 @@ def image_shots(
     d : array_like
         The data as recorded, direct wave included: flat or of the survey's shape.
     operator : type, optional
-        `AcousticBorn`, `ElasticBorn` or `RayBorn`.
+        `AcousticBorn`, `ElasticBorn`, `RayBorn`, or `ExtendedBorn` with its ``max_offset``.
     band : pair of float or BandPass, optional
         In Hz. By default the `usable_band`, as far as the grid carries it.
     mute, weights, end_taper : pylops.LinearOperator, array_like or False, optional

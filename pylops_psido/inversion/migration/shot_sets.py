@@ -27,7 +27,8 @@ _SPARING = 4
 class ShotSets:
     """By the numbers of `ShotOrder`. An operator that shows no shots is one shot in each part."""
 
-    def __init__(self, F: LinearOperator, data: NDArray, space: DataSpace) -> None:
+    def __init__(self, F: LinearOperator, data: NDArray, space: DataSpace, whole: bool) -> None:
+        """A model that needs the `whole` survey gets no batches, and no shots are held out."""
         self._F, self._data, self._space = F, data, space
         shots = shots_of(F)
         spreads: list[Any] = space.collect(None if shots is None else shots._spreads)
@@ -43,7 +44,10 @@ class ShotSets:
             self.batches = [self.all]
             return
         self._order = order = ShotOrder(spreads, space.part)
-        self._own, self.all, self.batches = order.own, order.all, order.batches(_FEWEST, _THINNEST)
+        self._own, self.all, self.batches = order.own, order.all, [order.all]
+        if whole:
+            return
+        self.batches = order.batches(_FEWEST, _THINNEST)
         counts = space.collect([np.count_nonzero(each) for each in split(data, self._sizes)])
         self.held_out = self._judges(np.concatenate(counts)[order.order])
 

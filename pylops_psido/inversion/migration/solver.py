@@ -75,7 +75,8 @@ class Migrator:
         self._regularizers += quadratic_terms(penalties, size, data.dtype)
         self._data_norm = self.space.norm(data)
         self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint, _NAME, self.space)
-        self._sets = ShotSets(self._F, data, self.space)
+        # With offsets, each shot lights angles of its own, so that none stands in for another.
+        self._sets = ShotSets(self._F, data, self.space, whole=self._layout.extended)
         #: The share of the data within the operator's sight that the image leaves unexplained.
         self.unexplained = 1.0
 

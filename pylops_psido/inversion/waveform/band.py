@@ -36,18 +36,22 @@ _REACH = 1.5
 _JUDGED, _FIRST_ARRIVAL = 64, 2.5
 
 
-def choose_bands(bands: ArrayLike | None, gathers: Gathers, highest: float) -> tuple[float, ...]:
-    """The argument, or the default for a grid that carries the `highest` frequency."""
+def choose_bands(
+    bands: ArrayLike | None, gathers: Gathers, highest: float, most: int
+) -> tuple[float, ...]:
+    """The argument, or at `most` so many for a grid that carries the `highest` frequency."""
     survey, (low, high) = gathers.survey, gathers.spectrum.band
     if bands is None:
         last = _BELOW_HIGHEST * min(high, highest)
         median, record = 1 / gathers.spectrum.period, survey.nt * survey.dt
         first = min(max(_ABOVE_LOWEST * low, _OF_MEDIAN * median, _PERIODS / record), last)
         count = 1 + math.ceil(math.log(last / first, _RISE) - 0.1)
-        return tuple(np.geomspace(last, first, count)[::-1].tolist())
+        # With too few to reach the last in safe steps, it is better to stop short.
+        rising = np.geomspace(first, last, count) if count > 1 else np.array([last])
+        return tuple(rising[:most].tolist())
     given, nyquist = np.atleast_1d(finite_array("bands", bands)), 0.5 / survey.dt
-    rising = given.ndim == 1 and given.size and (np.diff(given, prepend=0) > 0).all()
-    if not rising or given[-1] >= nyquist:
+    ordered = given.ndim == 1 and given.size and (np.diff(given, prepend=0) > 0).all()
+    if not ordered or given[-1] >= nyquist:
         raise ValueError(
             "`bands` must list the highest frequency of each band, rising, in Hz and below the "
             f"Nyquist frequency of {nyquist:g}; got {bands!r}"

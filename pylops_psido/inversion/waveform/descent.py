@@ -99,7 +99,9 @@ class Descent:
         with self.space.guarded():
             image = F.rmatvec(np.concatenate([[], *noise]) / size)
         image, medium = self._on_medium(image, vp), self.grid.fine
-        energy = local_energy([image], Layout(medium.shape, 1, medium.spacing), within=self.limits.free)
+        energy = local_energy(
+            [image], Layout(medium.shape, 1, medium.spacing), within=self.limits.free
+        )
         lit = energy[self.limits.free.ravel()]
         return (energy / (typical_illumination(lit) if lit.any() else 1)).reshape(medium.shape)
 
@@ -121,7 +123,9 @@ class Descent:
 
         def misfit(length: float) -> float:
             with self.space.guarded():
-                own = sum(self.misfit(m.predicted + length * c, m.recorded.data)[0] for m, c in pairs)
+                own = sum(
+                    self.misfit(m.predicted + length * c, m.recorded.data)[0] for m, c in pairs
+                )
             return self.space.sum(own)
 
         best = minimize_scalar(misfit, bounds=(0, _LONGEST), options={"xatol": _PRECISION})

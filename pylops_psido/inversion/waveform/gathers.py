@@ -30,7 +30,7 @@ class Gathers:
         weights: Override,
         rephased: bool,
     ) -> None:
-        """`kind` is an operator with the user's options. `rephased` data differ from their wavelet."""
+        """`kind` has the user's options. `rephased` data differ from their wavelet in phase."""
         size = max(space.collect(float(np.abs(data).max(initial=0))))
         if not size:
             raise ValueError("`d` is all zero; check that the right traces were read")

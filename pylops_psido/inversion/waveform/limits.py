@@ -44,7 +44,7 @@ class Limits(NamedTuple):
 
 def _bounds(medium: Medium, bounds: Any) -> tuple[NDArray, NDArray]:
     bounds = (None, None) if bounds is None else bounds
-    if not np.iterable(bounds) or len(bounds) != 2:
+    if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
         raise ValueError(f"`bounds` must be (least, largest) in m/s, got {bounds!r}")
     defaults = _LEAST * medium.vp.min(), _MOST * medium.vp.max()
     low, high = (

@@ -98,7 +98,7 @@ class WaveformMisfit:
             if not (isinstance(operator, type) and issubclass(operator, WaveBorn)):
                 raise TypeError(f"`operator` must be AcousticBorn or ElasticBorn, got {operator!r}")
             self._operator, self._survey = operator, survey
-            self._options = options | {"parameters": parameters}
+            self._options: dict[str, Any] = options | {"parameters": parameters}
             self._options["surroundings"] = options.get("surroundings") or medium
             first = self._born(medium)
             self._fields = {name: field_of(medium, name) for name in first.parameters}

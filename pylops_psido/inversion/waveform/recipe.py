@@ -30,7 +30,7 @@ from .limits import Limits
 from .marks import marks_of
 from .misfit import TraceMisfit, checked
 from .result import WaveformFit
-from .schedule import NAMES, Progress, Schedule
+from .schedule import FIRST_ROUND, NAMES, Progress, Schedule
 
 _NAME = "waveform_inversion"
 # A band's grid carries this multiple of its frequency, in all but this share of slowest cells.
@@ -152,7 +152,8 @@ def waveform_inversion(
     if not space.any(len(survey)):
         raise ValueError("`survey` has no shots")
     gathers = Gathers(medium, survey, data, kind, space, mute, weights, spread)
-    chosen = space.agreed(choose_bands(bands, gathers, kind._highest_frequency))
+    most = max(1, int(budget // FIRST_ROUND))
+    chosen = space.agreed(choose_bands(bands, gathers, kind._highest_frequency, most))
     clearance = station_clearance(medium, survey, limits.free, kind.free_surface, space)
 
     def shape_for(frequency: float, vp: NDArray) -> tuple[int, ...]:

@@ -15,7 +15,9 @@ from .descent import Descent, Point
 # A batch has at least so many shots, or one for each part; a round has at most so many batches.
 _FEWEST, _MOST = 4, 16
 # The applications of a round: a gradient, and a Born product for the steps' lengths.
-ROUND = 1.5
+_ROUND = 1.5
+#: The most that the first round of a band can take.
+FIRST_ROUND = _ROUND + 0.5
 # A band has settled once a round lowers its residual by less than this share.
 _SETTLED = 0.07
 
@@ -77,7 +79,7 @@ class Schedule:
         self.batches = order.batches(max(_FEWEST, parts), _MOST)
         # A migration of one batch measures the illumination.
         self._probe = 0.5 * max(map(len, self.batches)) / order.all.size
-        if budget < (least := len(bands) * (ROUND + self._probe)):
+        if budget < (least := len(bands) * (_ROUND + self._probe)):
             raise ValueError(
                 f"`max_applications` is {budget:g}, but one round in each of {len(bands)} bands "
                 f"takes {np.ceil(10 * least) / 10:g}; raise it, or give fewer `bands`"
@@ -104,7 +106,7 @@ class Schedule:
         shots = sorted(np.flatnonzero(np.isin(own, batch)).tolist(), key=own.__getitem__)
         descent = self._descent(self.bands[now.band], now.shape)
         point, sums = descent.step(now.point, shots, [(self._seed, own[i]) for i in shots])
-        cost = (ROUND + 0.5 * (not now.point.diagonal.size)) * batch.size / self._order.all.size
+        cost = (_ROUND + 0.5 * (not now.point.diagonal.size)) * batch.size / self._order.all.size
         now = replace(now, point=point, applications=now.applications + cost)
         sums = now.sums + sums
         if now.done + 1 < len(self.batches):
@@ -121,5 +123,5 @@ class Schedule:
             return "tol"
         later = len(self.bands) - 1 - now.band
         # One more round must leave each later band as many as this one will then have had.
-        needed = ROUND + later * (self._probe + ROUND * (residuals.size + 1))
+        needed = _ROUND + later * (self._probe + _ROUND * (residuals.size + 1))
         return "niter" if now.applications + needed > self._budget + 1e-9 else None

@@ -116,7 +116,9 @@ class ShotLoop:
 
         def add(index: int, image: NDArray) -> None:
             window = self._windows[self._shots[index]]
-            total[np.s_[:, self._offsets.within(window)] if self._offsets else window.index] += image
+            total[np.s_[:, self._offsets.within(window)] if self._offsets else window.index] += (
+                image
+            )
 
         self._run(task, add, None if keep or not self._shots else self._make_plan(keep=False))
         return total

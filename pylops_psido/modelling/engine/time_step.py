@@ -167,7 +167,7 @@ class TimeStep:
         saved = [sympy.Symbol(name) for name, f in self.fields.items() if f.kind == "snapshot"]
         for n, statement in enumerate(self._statements):
             if statement.task == "image":
-                products = sum(value - target for target, value in statement.equations)
+                products = sympy.Add(*(value - target for target, value in statement.equations))
                 fields = sympy.Tuple(*((each, products.diff(each)) for each in saved))
                 self._statements[n] = replace(statement, equations=fields)
 

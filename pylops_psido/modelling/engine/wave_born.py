@@ -110,9 +110,10 @@ class WaveBorn(Born):
         with counted(self):
             return self._stack(remigrate)
 
-    def _simulate(self) -> NDArray:
-        """The data of the medium itself. The backgrounds are kept, as after a product."""
-        return self._loop.collect(lambda _, shot: shot.background())
+    def _simulate(self, keep: bool) -> NDArray:
+        """The data of the medium itself. It may `keep` the backgrounds, as a product does."""
+        loop = self._loop
+        return loop.collect(lambda _, shot: shot.background()) if keep else loop.simulate()
 
     def _gradient(self, respond: Respond, keep: bool) -> NDArray:
         """Migrate what `respond` makes of each gather of the medium itself, in one go.

@@ -11,7 +11,13 @@ from numpy.typing import DTypeLike, NDArray
 from ..._core.checks import flag, float_dtype
 from ...acquisition import Medium, Survey
 from ...acquisition.speeds import Anisotropy, axial_speed
-from ..compatibility import check_geometry, check_honoured, check_sampling, check_submerged, check_surroundings
+from ..compatibility import (
+    check_geometry,
+    check_honoured,
+    check_sampling,
+    check_submerged,
+    check_surroundings,
+)
 from ..parameters import check_parameters
 from .aperture import check_aperture
 from .domain import Domain
