@@ -9,7 +9,7 @@ SPEED ?=
 # Where pip finds a CPU build of PyTorch. Leave it empty if pip's own sources have one.
 TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: demo test test-slow test-mpi test-oldest lint docs wheel-check speed benchmark clean
+.PHONY: demo test test-slow test-mpi test-torch test-oldest lint docs wheel-check speed benchmark clean
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/plot_01_faulted.py demo.png
@@ -22,6 +22,9 @@ test-slow: $(VENV)/.test
 
 test-mpi: $(VENV)/.test $(VENV)/.$(MPI)
 	PYLOPS_PSIDO_REQUIRE_MPI=1 $(BIN)/python -m pytest tests/cluster
+
+test-torch: $(VENV)/.test $(VENV)/.torch
+	PYLOPS_PSIDO_REQUIRE_TORCH=1 $(BIN)/python -m pytest tests/test_torch.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -47,6 +50,8 @@ benchmark: speed $(VENV)/.$(MPI)
 	$(BIN)/python benchmarks/stencil.py
 	$(BIN)/python benchmarks/recorded.py --peers $(PEERS)
 	$(BIN)/python benchmarks/field.py
+	$(BIN)/python benchmarks/gathers.py
+	$(BIN)/python benchmarks/waveform.py --peers $(PEERS)
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/approximate_inverse.py
 	$(BIN)/python benchmarks/fitting.py
@@ -70,6 +75,10 @@ $(VENV)/.base: pyproject.toml
 
 $(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.mpi $(VENV)/.mpich: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@
+
+$(VENV)/.torch: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet --no-compile $(addprefix --index-url=,$(TORCH_INDEX)) torch==2.13.0
 	@touch $@
 
 # A failed installation is removed, so that it does not pass for a finished one.

@@ -24,7 +24,8 @@ class Inversion:
         self.problem, self._goal, self._most = dict(np.load(file)), goal, most
         self._earth, self._start = self._tensor("earth"), self._tensor("start")
         depth = torch.linspace(0, 1, self._start.shape[1])
-        self._scaling = 3000 * self._tensor("free") * depth.sqrt()
+        # The first step of L-BFGS has the 1-norm 1. In this unit that is about 20 m/s in each cell.
+        self._scaling = 30 * self._start.numel() * self._tensor("free") * depth.sqrt()
         self._model = torch.zeros_like(self._start, requires_grad=True)
         count = len(self.problem["sources"])
         self._groups = [slice(n, n + SHOTS_AT_ONCE) for n in range(0, count, SHOTS_AT_ONCE)]
@@ -89,7 +90,7 @@ class Inversion:
 if __name__ == "__main__":
     torch.set_flush_denormal(True)
     torch.set_num_threads(2)
-    warnings.filterwarnings("ignore", "max_vel is less|At least six grid cells")
+    warnings.filterwarnings("ignore", "max_vel is less|At least six grid cells|With an input")
     per_band, most = int(sys.argv[2]), int(sys.argv[4])
     inversion = Inversion(sys.argv[1], float(sys.argv[3]), most)
     *lower, last = range(len(inversion.problem["bands"]))

@@ -67,10 +67,11 @@ def simulate(
     options: dict[str, Any] = {"dtype": "float64" if double else "float32", "surroundings": medium}
     options |= arguments
     if now.vs is not None if elastic is None else elastic:
-        names = [name for name in tensors if name not in THOMSEN] or ["vp"]
-        F: WaveBorn = ElasticBorn(now, survey, names, **options)
+        F: WaveBorn = ElasticBorn(now, survey, list(tensors), **options)
+    elif "vs" in tensors:
+        raise ValueError("`vs` has no effect on acoustic waves; leave it out, or `elastic`")
     else:
-        names = ["vp", *(name for name in tensors if name not in ("vp", "vs"))]
+        names = ["vp", *(name for name in tensors if name != "vp")]
         F = AcousticBorn(now, survey, names, **options)
     return _Simulation.apply(F, list(tensors), *tensors.values())
 
@@ -94,6 +95,6 @@ class _Simulation(torch.autograd.Function):
             # The image is for relative changes. In a fluid, vs has none.
             unit = 1.0 if name in THOMSEN else getattr(F.medium, name)
             gradients[name] = np.divide(row, unit, out=np.zeros_like(row), where=unit != 0)
-        own = (gradients.get(name, np.zeros(F.medium.shape)) for name in context.names)
+        own = (gradients[name] for name in context.names)
         pairs = zip(own, context.kinds, strict=True)
         return None, None, *(torch.from_numpy(each).to(**kind) for each, kind in pairs)

@@ -12,6 +12,7 @@ import shutil
 from functools import cached_property
 from pathlib import Path
 
+import lens
 import numpy as np
 import pytest
 import restarts
@@ -139,6 +140,13 @@ def open_migration(stored, folder):
     assert 0 < len(steps) < len(result.residuals) - 1, "it should resume, and not start afresh"
 
 
+def open_waveform(stored, folder):
+    shutil.copytree(stored.parent, folder, dirs_exist_ok=True)
+    result = lens.invert(checkpoint=folder / stored.name)
+    assert 0 < result.applications < 4, "it should resume, and not start afresh"
+    assert lens.error(result.medium) < 0.6
+
+
 # The module that numbers each format, where its stored files lie, and how to open them.
 FORMATS = {
     "PsiDO": (operator, "psido/format_{}.npz", open_psido),
@@ -149,6 +157,7 @@ FORMATS = {
         "solvers/format_{}/migration.npz",
         open_migration,
     ),
+    "waveform_inversion checkpoint": (checkpoint, "solvers/format_{}/waveform.npz", open_waveform),
 }
 
 

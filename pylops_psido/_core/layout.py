@@ -7,7 +7,7 @@ from pylops import LinearOperator
 
 from .checks import grid_spacing, integer, warn
 from .expressions import adjoint_of, blocks, factors
-from .structure import Structure, structure_of
+from .structure import structure_of
 
 # No grid is this thin, so a first axis of at most so many counts parameters.
 _MOST_COMPONENTS = 3
@@ -42,11 +42,6 @@ class Layout:
     def stated(self) -> bool:
         """Whether an operator in sight has said what the axes are."""
         return self.components > 1 or self.spacing is not None or self.extended
-
-    @property
-    def structure(self) -> Structure:
-        """For an operator that passes this layout on."""
-        return Structure(components=self.components, spacing=self.spacing, extended=self.extended)
 
 
 def layout_of(operator: LinearOperator, components: int | None = None) -> Layout:

@@ -59,8 +59,8 @@ class Medium:
 
     Notes
     -----
-    `simulate` and `AcousticBorn` honour anisotropy and attenuation, and the other operators refuse
-    them. See :doc:`/rocks`.
+    `simulate`, `AcousticBorn` and `ExtendedBorn` honour anisotropy and attenuation, and the other
+    operators refuse them. See :doc:`/rocks`.
 
     Examples
     --------

@@ -4,6 +4,7 @@ The functions take any operator and array, so that the solvers need not tell the
 """
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,8 @@ class LocalRows(RowStack):
 
     def psido_structure(self) -> Structure:
         """A rank without shots needs the layout too."""
-        return self._layout.structure
+        _, components, spacing, extended = astuple(self._layout)
+        return Structure(components=components, spacing=spacing, extended=extended)
 
     def _matvec(self, x: NDArray) -> NDArray:
         return joined([operator.matvec(x) for operator in self.operators], x.dtype)

@@ -60,7 +60,8 @@ class Normal(OnGrid):
     def __init__(self, F: LinearOperator, components: int | None = None) -> None:
         self._own, self._space = own_operator("F", F)
         self.F = self._own if isinstance(F, ScipyOperator) else F
-        self._layout = layout = layout_of(self._own, components)
+        layout = layout_of(self._own, components)
+        self._extended = layout.extended
         self.components, self.spacing, self._grid = layout.components, layout.spacing, layout.grid
         super().__init__(dtype=self._own.dtype, dims=layout.dims, dimsd=layout.dims, name="N")
 
@@ -70,7 +71,7 @@ class Normal(OnGrid):
 
     def psido_structure(self) -> Structure:
         """That of the model of `F`."""
-        return self._layout.structure
+        return Structure(components=self.components, spacing=self.spacing, extended=self._extended)
 
     def block(self, i: int, j: int) -> LinearOperator:
         """The block that takes component `j` of the model to component `i` of the image.

@@ -90,7 +90,7 @@ def focusing(F: ExtendedBorn, x: ArrayLike) -> Focusing:
     >>> round(psi.focusing(F, F.H @ d).scale, 2)
     1.05
     """
-    A = AngleGathers(F, _ANGLES)
+    A = AngleGathers(F, _ANGLES, taper=False)  # a poor background puts its events far out
     image = flat_vector("x", x, F.dims).reshape(F.dims)
     if F.dims[0] == 1 or not image.any():
         cause = "`x` is all zero" if F.dims[0] > 1 else "`F` has only the offset zero"

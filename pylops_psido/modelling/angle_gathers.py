@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike, NDArray
 
-from .._core.checks import finite_array, frozen_array, working_dtype
+from .._core.checks import finite_array, flag, frozen_array, working_dtype
 from .._core.operator import Operator
 from .extended_born import ExtendedBorn
 
@@ -29,6 +29,9 @@ class AngleGathers(Operator):
     angles : array_like, optional
         Of incidence, in radians. A positive one belongs to a source at smaller x than its
         receiver. By default from −45° to 45°, in steps of 2.5°.
+    taper : bool, optional
+        Fade the offsets out by a Hann window :math:`w`. Without it the angles are sharper, but the
+        ends of the offsets and of the spread put ripples on the amplitudes.
 
     Attributes
     ----------
@@ -40,7 +43,7 @@ class AngleGathers(Operator):
     Notes
     -----
     .. math::
-        a(\theta, x, z) = \sum_h m(h, x, z + h \tan\theta)
+        a(\theta, x, z) = \sum_h w(h) \, m(h, x, z + h \tan\theta)
 
     So a model at zero offset gives itself at every angle. After inversion, :math:`a` is the δvp/vp
     that would reflect as the earth does at that angle: a step :math:`\Delta a` in depth has the
@@ -58,7 +61,9 @@ class AngleGathers(Operator):
     (3, 60, 40)
     """
 
-    def __init__(self, F: ExtendedBorn, angles: ArrayLike | None = None) -> None:
+    def __init__(
+        self, F: ExtendedBorn, angles: ArrayLike | None = None, *, taper: bool = True
+    ) -> None:
         if not isinstance(F, ExtendedBorn):
             raise TypeError(
                 f"`F` must be the ExtendedBorn itself, without mutes or tapers; got {F!r}"
@@ -72,6 +77,7 @@ class AngleGathers(Operator):
                 "so convert degrees with np.radians"
             )
         self.medium, self.places = F.medium, F.places
+        self._window = np.hanning(F.dims[0] + 2)[1:-1] if flag("taper", taper) else 1.0
         self._shifts = np.outer(np.tan(self.angles), F.offsets / F.spacing[-1])
         # The zeros keep a shifted trace, and the tails of its interpolation, from wrapping round.
         depth = F.dims[-1]
@@ -82,7 +88,8 @@ class AngleGathers(Operator):
     @cached_property
     def _phases(self) -> NDArray:
         """For each vertical wavenumber, the matrix from offsets to angles."""
-        return np.exp(2j * np.pi * np.multiply.outer(scipy.fft.rfftfreq(self._size), self._shifts))
+        cycles = np.multiply.outer(scipy.fft.rfftfreq(self._size), self._shifts)
+        return self._window * np.exp(2j * np.pi * cycles)
 
     def _matvec(self, x: NDArray) -> NDArray:
         return self._stack(self._phases, finite_array("image", x.reshape(self.dims)))

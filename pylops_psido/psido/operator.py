@@ -257,10 +257,10 @@ class PsiDO(Refittable):
                     f"{path} is for another grid: its dims are {operator.dims}, not {layout.dims}"
                 )
             known = all(each and set(each) != {1} for each in (operator.spacing, layout.spacing))
-            if known and not np.allclose(operator.spacing, layout.spacing or (), atol=0):
+            if known and not np.allclose(operator.spacing, layout.cell, atol=0):
                 raise ValueError(
                     f"{path} is for another grid: its cells measure {operator.spacing} m, "
-                    f"not {layout.spacing}"
+                    f"not {layout.cell}"
                 )
         return operator
 

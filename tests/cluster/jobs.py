@@ -10,6 +10,7 @@ from pathlib import Path
 
 import calls
 import earths
+import lens
 import numpy as np
 import pylops
 import pytest
@@ -396,7 +397,33 @@ def raw_shots_give_the_serial_image():
         assert result.notes == expected.notes
 
 
+def waveform_inversion_gives_the_serial_model():
+    for shots, survey in ((8, earths.without_wavelet(lens.SURVEY)), (2, lens.SURVEY)):
+        survey, data = survey[:shots], lens.data()[:shots]
+        expected = lens.invert(survey=survey, d=data, max_applications=4)
+        own = {"survey": survey[ROWS], "d": data[ROWS], "max_applications": 4, "comm": WORLD}
+        result = lens.invert(**own, checkpoint=FOLDER / f"waveform{shots}.npz")
+        agree(result.x - lens.START.vp, expected.x - lens.START.vp, 1e-2)
+        assert (result.notes, result.applications) == (expected.notes, expected.applications)
+        again = lens.invert(**own, checkpoint=FOLDER / f"waveform{shots}.npz")
+        assert np.array_equal(again.x, result.x) and not again.applications
+    x = np.full(lens.START.shape, 0.01)
+    value, gradient = psi.WaveformMisfit(lens.START, survey, data)(x)
+    shared = psi.WaveformMisfit(lens.START, survey[ROWS], data[ROWS], comm=WORLD)(x)
+    assert shared[0] == pytest.approx(value)
+    agree(shared[1], gradient)
+
+
+def extended_migration_is_the_serial_one():
+    medium, survey, raw, _ = earths.shots(2)
+    F, own = (psi.ExtendedBorn(medium, each, 10.0) for each in (survey, survey[ROWS]))
+    expected = psi.least_squares_migration(F, raw, niter=1)
+    agree(psi.least_squares_migration(MPIVStack([own]), raw[ROWS], niter=1).x, expected.x, 1e-3)
+
+
 FIRST = [
+    waveform_inversion_gives_the_serial_model,
+    extended_migration_is_the_serial_one,
     migrations_are_the_serial_ones,
     raw_shots_give_the_serial_image,
     ten_shots_on_three_ranks,

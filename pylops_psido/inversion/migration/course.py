@@ -162,11 +162,12 @@ class Course:
             return replace(self.entering(Stage.DAMPED), stage=Stage.SETTLE)
         return replace(self, stage=Stage.DAMPED, steps=0, settled=True)
 
-    def after_free(self) -> "Course":
-        """After an iteration without damping."""
+    def after_free(self, briefly: bool) -> "Course":
+        """After an iteration without damping. A model that can fit noise too is freed `briefly`."""
         *_, before, now = self.unexplained
+        falling = now < (1 - (_STILL_FALLING if now < _EXACT else _FALLING)) * before
         # The first step has no refitted preconditioner yet.
-        if self.steps < 2 or now < (1 - (_STILL_FALLING if now < _EXACT else _FALLING)) * before:
+        if self.steps < 2 or (falling and not briefly):
             return self
         return self.entering(Stage.SETTLE)
 

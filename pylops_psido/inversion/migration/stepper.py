@@ -79,7 +79,7 @@ class Stepper:
         residual = state.residuals[0] / recursion.terms[0].weight
         if state.stationary and not judged:
             fit = Fit.of(self._all.target, residual, self._space)
-            following = self._allowed(course.when_stationary(self._held_back(course, state.x, fit)))
+            following = course.when_stationary(self._held_back(course, state.x, fit))
             if following.settled:
                 return Progress(following, state)
             return self._restarted(following, state, residual)
@@ -89,7 +89,7 @@ class Stepper:
         fit = Fit.of(self._all.target, residual, self._space)
         course = course.recording(self._norm(residual), fit, self._sigma)
         if course.stage is Stage.FREE:
-            following = course.after_free()
+            following = course.after_free(briefly=self._light.layout.extended)
         elif judged:
             following = course.entering(Stage.DAMPED) if due or state.stationary else course
         else:
@@ -97,7 +97,6 @@ class Stepper:
             unreachable = course.residuals[-1] ** 2 - fit.residual
             gain = (old - new) / max(old - unreachable, old - new, np.finfo(float).tiny)
             following = course.after_damped(due, gain, self._held_back(course, state.x, fit))
-        following = self._allowed(following)
         same = following.stage is course.stage and following.strength == course.strength
         if same and not (self._sigma and course.first_image):
             return Progress(following, state)
@@ -122,11 +121,6 @@ class Stepper:
     @functools.cached_property
     def _training(self) -> Term:
         return self._sets.term(self._fitted, self._light.scaling)
-
-    def _allowed(self, course: Course) -> Course:
-        """An extended model can fit noise too, so that a falling residual does not free it."""
-        bound = course.stage is Stage.FREE and self._light.layout.extended
-        return course.entering(Stage.SETTLE) if bound else course
 
     def _judged(self, course: Course, x: NDArray, residual: NDArray) -> tuple[Course, NDArray]:
         """With the verdict of the held-out shots, and the `residual` joined by theirs."""

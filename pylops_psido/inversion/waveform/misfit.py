@@ -10,7 +10,7 @@ from ..._core.checks import finite_array, flat_vector, number
 from ..._core.linalg import dot, peak
 from ...acquisition import Medium, Survey
 from ...cluster.stack import common_model, data_space
-from ...modelling import AcousticBorn
+from ...modelling import AcousticBorn, ExtendedBorn
 from ...modelling.compatibility import check_geometry
 from ...modelling.engine.wave_born import WaveBorn
 from ...modelling.parameters import THOMSEN, field_of
@@ -95,7 +95,8 @@ class WaveformMisfit:
             check_geometry(medium, survey)
             self._recorded = survey.gathers(flat_vector("d", d, survey.shape))
             self._misfit = checked(misfit)
-            if not (isinstance(operator, type) and issubclass(operator, WaveBorn)):
+            waves = isinstance(operator, type) and issubclass(operator, WaveBorn)
+            if not waves or issubclass(operator, ExtendedBorn):
                 raise TypeError(f"`operator` must be AcousticBorn or ElasticBorn, got {operator!r}")
             self._operator, self._survey = operator, survey
             self._options: dict[str, Any] = options | {"parameters": parameters}
