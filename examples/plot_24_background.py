@@ -18,7 +18,7 @@ plt.rc("font", size=10)  # importing PyLops beside Devito sets it to 16
 
 earth = psi.Medium(psi.datasets.marmousi2().vp[150:390, :110], 20.0)
 depth = 20.0 * np.arange(110)
-trend = np.where(depth < 440, 1500, 1550 + 0.95 * (depth - 440))
+trend = np.where(depth < 440, 1500, 1700 + 1.05 * (depth - 440))
 start = psi.Medium(np.tile(trend, (240, 1)), 20.0)
 
 wavelet, _, centre = ricker(np.arange(27) * 0.008, f0=8)

@@ -38,14 +38,14 @@ def simulate(torch):
 def test_taylor_remainder_away_from_the_start_and_up_to_the_edges(
     torch, simulate, medium, names, options
 ):
-    recorded = torch.tensor(100 * noise(SURVEY.shape, float))
+    recorded = torch.tensor(psi.simulate(medium, SURVEY, dtype="float64", **options))
     fields = torch.tensor(np.array([getattr(medium, name) for name in names]))
 
     def loss(x):
         data = simulate(medium, SURVEY, **dict(zip(names, fields * x, strict=True)), **options)
-        return torch.nn.functional.softplus((data - recorded) / 100).sum()
+        return torch.nn.functional.softplus((data - recorded) / recorded.std()).sum()
 
-    x = torch.tensor(1.08 + 0.02 * noise(fields.shape, float, 3), requires_grad=True)
+    x = torch.tensor(1.07 + 0.02 * noise(fields.shape, float, 3), requires_grad=True)
     change, value = torch.tensor(noise(fields.shape, float, 4)), loss(x)
     value.backward()
     with torch.no_grad():
@@ -74,7 +74,7 @@ def test_operators_under_torch_operator(torch, kind):
         "ray": lambda: psi.RayBorn(START, SURVEY),
     }[kind]()
     x = torch.tensor(noise(F.dims), requires_grad=True)
-    (pylops.TorchOperator(F).apply(x).square().sum() / 2).backward()
+    (pylops.TorchOperator(F, flatten=False).apply(x).square().sum() / 2).backward()
     assert misfit(x.grad.numpy(), psi.Normal(F) @ noise(F.dims)) < 1e-4
 
 

@@ -66,6 +66,8 @@ class OnGrid(Operator):
     spacing: Any
     #: Where the data lie that its products sum over.
     _space = DataSpace()
+    #: As in `Structure`.
+    _extended = False
 
 
 def structure_of(leaf: LinearOperator) -> Structure | None:
@@ -78,7 +80,8 @@ def structure_of(leaf: LinearOperator) -> Structure | None:
         return stated
     # These two attributes were the first release's way for any operator to say so.
     if isinstance(leaf, OnGrid) or {"components", "spacing"} <= set(dir(leaf)):
-        return Structure(components=leaf.components, spacing=leaf.spacing)
+        extended = isinstance(leaf, OnGrid) and leaf._extended
+        return Structure(components=leaf.components, spacing=leaf.spacing, extended=extended)
     return None
 
 

@@ -55,6 +55,7 @@ class Adjugate(OnGrid):
         self.N = real_operator("N", N)
         layout = square_layout(self.N, components)
         self.components, self.spacing = layout.components, layout.spacing
+        self._extended = layout.extended
         if components is None and self.components == 1:
             warn("`N` has one component, so its adjugate is the identity; pass `components`")
         self._shuffles = _shuffles(self.components)

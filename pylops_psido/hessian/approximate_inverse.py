@@ -265,6 +265,7 @@ class _CramerOperator(OnGrid):
     def __init__(self, scaling: PsiDO, adjugate: Adjugate, damping: PsiDO | None) -> None:
         self._whole = scaling @ adjugate + damping if damping else scaling @ adjugate
         self.components, self.spacing = adjugate.components, adjugate.spacing
+        self._extended = adjugate._extended
         super().__init__(dtype=scaling.dtype, dims=scaling.dims, dimsd=scaling.dims, name="Cramer")
 
     def _matvec(self, x: NDArray) -> NDArray:

@@ -12,7 +12,7 @@ from .._core.find_shots import notes_on
 from .._core.layout import layout_of
 from .._core.operator import unmasked
 from .._core.round_trip import RoundTrip
-from .._core.structure import OnGrid, Structure
+from .._core.structure import OnGrid
 from ..cluster.stack import own_operator
 
 
@@ -69,10 +69,6 @@ class Normal(OnGrid):
     def notes(self) -> tuple[str, ...]:
         return notes_on(self._own)
 
-    def psido_structure(self) -> Structure:
-        """That of the model of `F`."""
-        return Structure(components=self.components, spacing=self.spacing, extended=self._extended)
-
     def block(self, i: int, j: int) -> LinearOperator:
         """The block that takes component `j` of the model to component `i` of the image.
 
@@ -113,6 +109,7 @@ class _Block(OnGrid):
     def __init__(self, N: Normal, row: int, column: int, grid: tuple[int, ...]) -> None:
         self._N, self._row, self._column = N, row, column
         self.components, self.spacing, self._space = 1, N.spacing, N._space
+        self._extended = N._extended
         super().__init__(dtype=N.dtype, dims=grid, dimsd=grid, name=f"N{row}{column}")
 
     def _matvec(self, x: NDArray) -> NDArray:

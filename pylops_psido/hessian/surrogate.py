@@ -42,6 +42,7 @@ class Surrogate(OnGrid):
         super().__init__(dtype=float, dims=layout.dims, dimsd=layout.dims, name="Surrogate")
         self.images, self.layout = images, layout
         self.components, self.spacing = layout.components, layout.spacing
+        self._extended = layout.extended
         size = peak(images)
         #: The dominant wavelength in cells, along each axis.
         self.wavelengths = Spectrum(images / size, layout.cell).wavelengths

@@ -19,6 +19,8 @@ _SCALES = np.exp(np.linspace(-0.2, 0.2, 41))
 _WINDOW = np.array([3.0, 1.5])
 # Places count as lit by at least this share of the mean energy.
 _DARKEST = 0.1
+# Gathers that reach no higher semblance have too few angles to show a moveout.
+_FLAT = 0.25
 # A ray is taken to be no flatter than this sine, on its way down.
 _FLATTEST = 0.9
 
@@ -72,7 +74,7 @@ def focusing(F: ExtendedBorn, x: ArrayLike) -> Focusing:
     Warns
     -----
     UserWarning
-        If the best scale is at the end of those that are tried, 0.82 and 1.22.
+        If no scale from 0.82 to 1.22 makes the gathers flat.
 
     Notes
     -----
@@ -114,10 +116,11 @@ def focusing(F: ExtendedBorn, x: ArrayLike) -> Focusing:
     whole = stacks.sum(axis=(1, 2)) / energies.sum(axis=(1, 2))
     stacks, energies = (gaussian_filter(each, (0, *widths)) for each in (stacks, energies))
     local, middle = stacks / (energies + 1e-6 * energies.mean()), _SCALES.size // 2
-    if whole.argmax() in (0, _SCALES.size - 1):
+    if whole.argmax() in (0, _SCALES.size - 1) or whole.max() < _FLAT:
         warn(
-            "the gathers are flattest at the end of the scales that were tried: the background is "
-            "off by 20% or more, or the image holds no reflectors"
+            "do not trust `scale`: none from 0.82 to 1.22 makes the gathers flat. The shots may be "
+            "too few or the offsets too short to light many angles, the background may be off by "
+            "more, or the image may hold no reflectors"
         )
     return Focusing(float(whole[middle]), float(_best(whole)), local[middle], _best(local))
 

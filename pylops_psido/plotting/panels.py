@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._core.checks import finite_array, integer, positive
 from ..acquisition import Medium, Survey
-from ..inversion import Migration
+from ..inversion import Migration, WaveformFit
 from ..io import Grid
 from ..psido import PsiDO
 from ..solvers import Reweighted, Solution, TradeOff
@@ -121,7 +121,7 @@ def gather(
 
 
 def convergence(
-    result: Solution | Migration | ArrayLike,
+    result: Solution | Migration | WaveformFit | ArrayLike,
     ax: Axes | None = None,
     *,
     probes: int = 0,
@@ -131,7 +131,7 @@ def convergence(
 
     Parameters
     ----------
-    result : Solution, Migration or array_like
+    result : Solution, Migration, WaveformFit or array_like
         A solution, or residual norms from the start on.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
@@ -145,7 +145,7 @@ def convergence(
     -------
     matplotlib.axes.Axes
     """
-    result = result.residuals if isinstance(result, Migration) else result
+    result = result.residuals if isinstance(result, Migration | WaveformFit) else result
     cost = finite_array("result", result.cost if isinstance(result, Solution) else result)
     if cost.ndim != 1 or not cost.size or cost[0] <= 0:
         raise ValueError("`result` must hold a list of residual norms whose first is positive")

@@ -67,6 +67,12 @@ def test_focusing_refuses_what_shows_no_moveout():
         psi.focusing(F, image[15])
 
 
+def test_one_shot_gives_no_scale_to_trust():
+    F = migrated(1.0)[0][[8]]
+    with pytest.warns(UserWarning, match="do not trust `scale`"):
+        psi.focusing(F, F.H @ CASE.survey.gathers(CASE.data)[8].ravel())
+
+
 def test_a_positive_angle_has_its_source_at_smaller_x():
     F = CASE.born(max_offset=150.0)
     left = F[[6]].H @ CASE.survey.gathers(CASE.data)[6].ravel()  # at x = 450 m

@@ -26,29 +26,29 @@ _ORDER = 8
 _LOW_CUT = 1 / 3
 # What is sampled so many times a period of the corner frequency is not aliased after the filter.
 _SAMPLES = 5
+# In s. A Survey takes longer intervals for a slip.
+_COARSEST = 0.2
 # It delays and rings for about so many periods.
 _RINGING = 2.0
 # Traces fade in between so many periods of traveltime. Nearer ones depend on the grid.
 _NEAR, _FAR = 0.25, 1.0
 # A correction to an estimated wavelet reaches so many periods to either side.
 _REACH = 1.5
+# Within so many periods of the first band, a trace shows a shot's polarity in any fair model.
+_POLARITY = 1.0
 # Cycle skipping is judged on so many traces of a shot, within so many periods of the first arrival.
 _JUDGED, _FIRST_ARRIVAL = 64, 2.5
 
 
-def choose_bands(
-    bands: ArrayLike | None, gathers: Gathers, highest: float, most: int
-) -> tuple[float, ...]:
-    """The argument, or at `most` so many for a grid that carries the `highest` frequency."""
+def choose_bands(bands: ArrayLike | None, gathers: Gathers, highest: float) -> tuple[float, ...]:
+    """The argument, or the default for a grid that carries the `highest` frequency."""
     survey, (low, high) = gathers.survey, gathers.spectrum.band
     if bands is None:
         last = _BELOW_HIGHEST * min(high, highest)
         median, record = 1 / gathers.spectrum.period, survey.nt * survey.dt
         first = min(max(_ABOVE_LOWEST * low, _OF_MEDIAN * median, _PERIODS / record), last)
         count = 1 + math.ceil(math.log(last / first, _RISE) - 0.1)
-        # With too few to reach the last in safe steps, it is better to stop short.
-        rising = np.geomspace(first, last, count) if count > 1 else np.array([last])
-        return tuple(rising[:most].tolist())
+        return tuple(np.geomspace(last, first, count)[::-1].tolist())
     given, nyquist = np.atleast_1d(finite_array("bands", bands)), 0.5 / survey.dt
     ordered = given.ndim == 1 and given.size and (np.diff(given, prepend=0) > 0).all()
     if not ordered or given[-1] >= nyquist:
@@ -75,9 +75,10 @@ class Band:
     def __init__(self, gathers: Gathers, frequency: float, first: float) -> None:
         """`first` is the frequency of the first band."""
         survey, self.frequency, self._gathers = gathers.survey, frequency, gathers
+        self._first = first
         #: In the data's own samples.
         self._period = 1 / (frequency * survey.dt)
-        self._stride = stride = max(1, int(self._period / _SAMPLES))
+        self._stride = stride = max(1, int(min(self._period / _SAMPLES, _COARSEST / survey.dt)))
         self._filter = np.vstack(
             [
                 butter(_ORDER, frequency, "low", fs=1 / survey.dt, output="sos"),
@@ -101,7 +102,7 @@ class Band:
         self.shots = list(map(self._recorded, gathers.data, gathers.weights, gathers.traveltimes))
 
     def _recorded(self, data: NDArray, given: NDArray, traveltimes: NDArray) -> Recorded:
-        data = sosfilt(self._filter, data * (given > 0))[:, :: self._stride]
+        data = sosfilt(self._filter, data)[:, :: self._stride]
         weights = self._lasting(given)[:, :: self._stride] * self._window(traveltimes[:, None])
         weights *= self._gain(data, weights > 0)
         period = self._period / self._stride
@@ -110,7 +111,8 @@ class Band:
         lags = (self.survey.t - traveltimes[judged, None] - self._gathers.peak) * self.frequency
         window = ramp(_FIRST_ARRIVAL - abs(lags - _RINGING / 2), 1.0).astype(np.float32)
         data, weights = (each.astype(np.float32) for each in (weights * data, weights))
-        return Recorded(data, weights, reach, judged, window)
+        near = traveltimes * self._first < _POLARITY
+        return Recorded(data, weights, reach, near, judged, window)
 
     def _lasting(self, weights: NDArray) -> NDArray:
         """What is missing from a trace is missed for as long as the filter rings."""
@@ -121,12 +123,10 @@ class Band:
         return np.clip(uniform_filter1d(least, math.ceil(self._period), mode="nearest"), 0, least)
 
     def _window(self, traveltimes: NDArray) -> NDArray:
-        """Without the nearest traces, the record's end, and its start if that cuts a wavelet."""
+        """Without the nearest traces, and the end of the record."""
         t, period = self.survey.t, 1 / self.frequency
-        cut = traveltimes + self._gathers.onset < t[0]
-        start = np.where(cut, ramp(t - t[0] - _RINGING * period, period), 1)
         unit = min(period, traveltimes.max()) or period
-        return start * ramp(t[-1] - t, period) * ramp(traveltimes / unit - _NEAR, _FAR - _NEAR)
+        return ramp(t[-1] - t, period) * ramp(traveltimes / unit - _NEAR, _FAR - _NEAR)
 
     def _gain(self, data: NDArray, live: NDArray) -> NDArray:
         """One over the level of the loudest event to come, plus the gather's typical level.
@@ -135,7 +135,7 @@ class Band:
         also set every step, and leave the deep reflections unfitted.
         """
         length = math.ceil(_RINGING * self._period / self._stride)
-        energy = uniform_filter1d(data**2, length, mode="nearest")
+        energy = uniform_filter1d(live * data**2, length, mode="nearest")
         energy = np.maximum.accumulate(energy[:, ::-1], axis=1)[:, ::-1]
         heard = energy[live & (energy > 0)]
         return (energy.clip(0) + np.median(heard)) ** -0.5 if heard.size else np.zeros(data.shape)

@@ -7,10 +7,13 @@ import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import convolve1d, correlate1d
 
-from ..._core.linalg import dot
+from ..._core.linalg import dot, norm
+from .misfit import Checked
 
 # Relative to their mean eigenvalue, the damping of the normal equations for a filter.
 _DAMPING = 1e-4
+# However badly it fits, a prediction is scaled to at least this share of the data's norm.
+_WEAKEST = 0.5
 # Two traces show the same events if some lag gives them this correlation.
 _ALIKE = 0.6
 
@@ -22,6 +25,8 @@ class Recorded(NamedTuple):
     weights: NDArray
     #: The samples to either side by which the wavelet may be corrected; 0 leaves only its scale.
     reach: int
+    #: Marks the traces that show the polarity.
+    near: NDArray
     #: Some of the traces, and for each a window around its first arrival.
     judged: slice
     first_arrivals: NDArray
@@ -34,10 +39,23 @@ class Recorded(NamedTuple):
         gram = columns @ columns.T
         gram += _DAMPING * bool(self.reach) * gram.diagonal().mean() * np.eye(len(gram))
         taps = np.linalg.lstsq(gram, columns @ self.data.ravel())[0]
+        if not self.reach and gram.any():
+            # A scale that was free to change its sign would hide an error of half a cycle.
+            sign = -1 if dot(lagged[0][self.near], self.data[self.near]) < 0 else 1
+            least = _WEAKEST * norm(self.data) / norm(columns)
+            taps = sign * np.maximum(sign * taps, least)
         predicted = (taps @ columns).reshape(simulated.shape)
         residual = predicted - self.data
         sums = dot(residual, residual), dot(self.data, self.data), *self._skipping(predicted)
         return Matched(self, taps, predicted, np.array(sums))
+
+    def compared(self, predicted: NDArray, misfit: Checked) -> tuple[float, NDArray]:
+        """The `misfit` of the live traces, and its adjoint source for all."""
+        live, source = self.data.any(axis=1), np.zeros(predicted.shape)
+        if not live.any():
+            return 0.0, source
+        value, source[live] = misfit(predicted[live], self.data[live])
+        return value, source
 
     def _skipping(self, predicted: NDArray) -> tuple[int, int]:
         """Of some first arrivals, how many are half a cycle off, and how many can be judged."""

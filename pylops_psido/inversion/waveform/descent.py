@@ -59,7 +59,7 @@ class Descent:
 
         def compare(index: int, simulated: NDArray) -> NDArray:
             found[index] = match = self.band.shots[shots[index]].match(simulated)
-            return match.adjoint(self.misfit(match.predicted, match.recorded.data)[1])
+            return match.adjoint(match.recorded.compared(match.predicted, self.misfit)[1])
 
         with self.space.guarded():
             F = self._born(at.vp, shots)
@@ -124,7 +124,7 @@ class Descent:
         def misfit(length: float) -> float:
             with self.space.guarded():
                 own = sum(
-                    self.misfit(m.predicted + length * c, m.recorded.data)[0] for m, c in pairs
+                    m.recorded.compared(m.predicted + length * c, self.misfit)[0] for m, c in pairs
                 )
             return self.space.sum(own)
 

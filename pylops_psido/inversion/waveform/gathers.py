@@ -41,13 +41,19 @@ class Gathers:
         self.spectrum, self.estimated = c.spectrum, survey.wavelet is None or rephased
         wavelets = candidates(c, medium, kind.free_surface, True, space)[0]
         self.survey = wavelets.in_survey(survey)
-        self.data = survey.gathers(data)
-        self.weights = survey.gathers(c.window * c.weights)
         self.traveltimes = split(c.arrivals.first, trace_counts(survey.receivers))
         energy = np.cumsum(space.sum(np.sum(wavelets.values**2, axis=0)))
-        #: When the wavelet peaks, and when it sets in, in s.
+        onset = survey.dt * (np.argmax(energy > _ONSET * energy[-1]) - wavelets.centre)
+        #: When the wavelet peaks, in s.
         self.peak = wavelets.pulse(survey.dt, space).peak
-        self.onset = survey.dt * (np.argmax(energy > _ONSET * energy[-1]) - wavelets.centre)
+        # A band's filter spreads the first arrival over the whole trace. So what lies under a mute
+        # stays in the data, and a trace that lacks its first arrival cannot be compared.
+        arrival = c.arrivals.first.reshape(*survey.shape[:-1], 1)
+        missing = (c.weights == 0) | ((c.window == 0) & (data == 0))
+        missing &= abs(survey.t - arrival - self.peak) < c.period / 2
+        whole = ~missing.any(axis=-1, keepdims=True) & (arrival + onset >= survey.t0)
+        self.data = survey.gathers(data * (c.weights > 0))
+        self.weights = survey.gathers(c.window * c.weights * whole)
         fitted = "filtered" if self.estimated else "scaled"
         self.notes = (
             f"weights: {describe_weights(c, space) or 'as given'}",

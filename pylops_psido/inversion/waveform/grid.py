@@ -54,6 +54,11 @@ class BandGrid:
             for name, field in vars(medium).items()
             if isinstance(field, np.ndarray) and name not in ("vp", "vs")
         }
+        if medium.q is not None:  # losses add up, and water may have any Q
+            self._fields["q"] = 1 / self._mean(1 / medium.q)
+        if medium.epsilon is not None and medium.delta is not None:  # δ > ε needs other equations
+            delta = self._fields["epsilon"] - self._mean(medium.epsilon - medium.delta)
+            self._fields["delta"] = delta.clip(medium.delta.min(), medium.delta.max())
 
     def medium(self, vp: NDArray) -> Medium:
         """The medium with this fine velocity, as long waves feel it: by its mean compliance."""

@@ -23,6 +23,8 @@ class Limits(NamedTuple):
     free: NDArray
     low: NDArray
     high: NDArray
+    #: Those of the bounds that are defaults.
+    defaults: tuple[NDArray, ...]
     notes: tuple[str, ...]
 
     @classmethod
@@ -35,7 +37,12 @@ class Limits(NamedTuple):
         if outside := np.count_nonzero(~held & ((medium.vp < low) | (medium.vp > high))):
             warn(f"{outside} cells of `medium` lie outside `bounds`, and are moved inside")
         notes = f"fixed: {origin}", f"bounds: {low.min():.0f} to {high.max():.0f} m/s"
-        return cls(~held, low, high, notes)
+        pairs = zip((low, high), (None, None) if bounds is None else bounds, strict=True)
+        return cls(~held, low, high, tuple(each for each, given in pairs if given is None), notes)
+
+    def pinned(self, vp: NDArray) -> float:
+        """The share of the free cells that lie on a default bound."""
+        return sum(float(np.mean((vp == bound)[self.free])) for bound in self.defaults)
 
     def applied(self, vp: NDArray, step: NDArray) -> NDArray:
         """The velocity after this step in its logarithm."""

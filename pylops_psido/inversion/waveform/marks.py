@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.linalg import peak
 from ...acquisition import Medium, Survey
 from ...io.checkpoint import Marks
 from ...io.mark import Mark
 from ...modelling.engine.wave_born import WaveBorn
 from ...solvers.fingerprint import of_all, of_array, of_numbers, of_seed
-from .gathers import Gathers
+from ..imaging.conditioning import Override, factors_of
 from .limits import Limits
 from .misfit import Checked
 
@@ -21,7 +22,8 @@ def marks_of(
     kind: WaveBorn,
     survey: Survey,
     data: NDArray,
-    gathers: Gathers,
+    mute: Override,
+    weights: Override,
     limits: Limits,
     misfit: Checked,
     bands: Sequence[float],
@@ -29,6 +31,7 @@ def marks_of(
 ) -> Marks:
     """`kind` is an operator with the user's medium and options."""
     medium = kind.medium
+    first = [each[each.any(axis=1)] / peak(each) for each in survey.gathers(data)[:1]]
     return {
         "medium": lambda: _of_arrays(*(getattr(medium, name) for name in _FIELDS)),
         "survey": lambda: _of_survey(survey, medium),
@@ -36,8 +39,9 @@ def marks_of(
         "bands": lambda: of_numbers(*bands),
         "bounds": lambda: _of_arrays(limits.low, limits.high),
         "fixed": lambda: of_array(limits.free),
-        "weights": lambda: of_array([each.sum(dtype=float) for each in gathers.weights]),
-        "misfit": lambda: _of_arrays(*(misfit(g[:, ::-1], g)[1] for g in gathers.data[:1])),
+        "mute": lambda: _of_arrays(factors_of("mute", mute, survey.shape)),
+        "weights": lambda: _of_arrays(factors_of("weights", weights, survey.shape)),
+        "misfit": lambda: _of_arrays(*(misfit(g[:, ::-1], g)[1] for g in first)),
         "seed": lambda: of_seed(seed),
         "space_order": lambda: of_numbers(kind.space_order),
         "free_surface": lambda: of_numbers(kind.free_surface),

@@ -35,8 +35,10 @@ from .schedule import FIRST_ROUND, NAMES, Progress, Schedule
 _NAME = "waveform_inversion"
 # A band's grid carries this multiple of its frequency, in all but this share of slowest cells.
 _HEADROOM, _SLOWEST = 1.5, 1e-3
-# Cycles are skipped if a band ends with this share of its traces half a cycle off.
-_SKIPPING = 0.05
+# Cycles are skipped if this share of the first arrivals is half a cycle off.
+_SKIPPING = 0.04
+# Likewise if this share of the cells ends on a bound that the user did not set.
+_PINNED = 1e-3
 # A model that leaves this share of the first band has not been fitted at all.
 _UNFITTED = 0.7
 
@@ -86,8 +88,8 @@ def waveform_inversion(
     max_applications : float, optional
         The most passes over all shots. The bands share them, and end early once they have settled.
     misfit : callable, optional
-        As for `WaveformMisfit`. It gets the gathers of a band, weighted, and resampled to at least
-        five samples a period of its highest frequency.
+        As for `WaveformMisfit`. It gets a shot's live traces in a band: weighted, and resampled to
+        at least five samples a period of its highest frequency.
     mute, weights : pylops.LinearOperator, array_like or False, optional
         As for `image_shots`, but nothing is muted by default.
     point_sources : bool, optional
@@ -100,7 +102,7 @@ def waveform_inversion(
         Called with the medium after each round through the batches.
     checkpoint : str or os.PathLike, optional
         As for `pcgls`. It is written after each batch. A larger `max_applications` takes a finished
-        run further in its last band.
+        run further.
     comm : mpi4py.MPI.Intracomm, optional
         The ranks, if `survey` and `d` are this one's share of the shots. All get the whole medium.
     **options
@@ -152,8 +154,9 @@ def waveform_inversion(
     if not space.any(len(survey)):
         raise ValueError("`survey` has no shots")
     gathers = Gathers(medium, survey, data, kind, space, mute, weights, spread)
-    most = max(1, int(budget // FIRST_ROUND))
-    chosen = space.agreed(choose_bands(bands, gathers, kind._highest_frequency, most))
+    planned = space.agreed(choose_bands(bands, gathers, kind._highest_frequency))
+    # Too small a budget is better spent on the low bands alone than on wider steps.
+    chosen = planned[: max(1, int(budget // FIRST_ROUND))] if bands is None else planned
     clearance = station_clearance(medium, survey, limits.free, kind.free_surface, space)
 
     def shape_for(frequency: float, vp: NDArray) -> tuple[int, ...]:
@@ -162,14 +165,22 @@ def waveform_inversion(
 
     def descent(frequency: float, shape: tuple[int, ...]) -> Descent:
         band, grid = Band(gathers, frequency, chosen[0]), BandGrid(medium, shape, clearance)
+        if not space.any(any(shot.data.any() for shot in band.shots)):
+            raise ValueError(
+                "no trace is left to fit. One is dropped if `mute` or `weights` are zero all along "
+                "it, if it lies at its source, or if its first arrival is missing: pass the data "
+                "as recorded, from time zero and unmuted"
+            )
         return Descent(band, grid, limits, compare, options, space)
 
     order = ShotOrder(space.collect(spreads_of(survey)), space.part)
     schedule = Schedule(chosen, shape_for, descent, order, space.parts, budget, seed)
     first = schedule.start(limits.applied(medium.vp, np.zeros(medium.shape)))
     if store is not None:
-        marks = marks_of(kind, survey, data, gathers, limits, compare, chosen, seed)
+        marks = marks_of(kind, survey, data, mute, weights, limits, compare, planned, seed)
         first = Progress.of(saved) if (saved := store.open(marks, NAMES)) else first
+        if first.band >= len(chosen):
+            store.refuse("it has spent more than `max_applications`")
     listed = ", ".join(f"{each:.3g}" for each in chosen)
     notes = f"bands: up to {listed} Hz", *limits.notes, *gathers.notes
     if show := show and space.reports:
@@ -194,7 +205,7 @@ def waveform_inversion(
         notes=notes,
     )
     if stop != "interrupted":
-        _warn_of_doubt(result)
+        _warn_of_doubt(result, limits.pinned(found.vp))
     return result
 
 
@@ -221,18 +232,24 @@ def _run(
     return now, stop
 
 
-def _warn_of_doubt(result: WaveformFit) -> None:
-    """By the last round of each band."""
-    ends = np.flatnonzero(np.diff(result.frequencies, append=np.inf))
-    for end in ends[result.skipped[ends] > _SKIPPING][:1]:
+def _warn_of_doubt(result: WaveformFit, pinned: float) -> None:
+    """By the first round, after which wrong cycles are soon fitted, and the last of each band."""
+    judged = np.r_[0, np.flatnonzero(np.diff(result.frequencies, append=np.inf))]
+    if (worst := result.skipped[judged].max()) > _SKIPPING:
+        frequency = result.frequencies[judged[result.skipped[judged].argmax()]]
         warn(
-            f"cycle skipping: at the end of the band up to {result.frequencies[end]:.3g} Hz, "
-            f"{result.skipped[end]:.0%} of the first arrivals are still half a cycle off or more, "
-            "so do not trust this model. Start from lower `bands` or a better `medium`, or mute "
-            "the far offsets at first; also check the geometry and the wavelet's delay"
+            f"cycle skipping: in the band up to {frequency:.3g} Hz, {worst:.0%} of the first "
+            "arrivals were half a cycle off or more, so do not trust this model. Start from lower "
+            "`bands` or a better `medium`, or mute the far offsets at first; also check the "
+            "geometry and the wavelet's delay and sign"
         )
-        return
-    if (least := result.residuals.min()) > _UNFITTED:
+    elif pinned > _PINNED:
+        warn(
+            f"do not trust this model: {pinned:.1%} of its cells have run into the default "
+            "`bounds`, as after cycle skipping. Start from lower `bands` or a better `medium`, or "
+            "give `bounds` if such velocities are real"
+        )
+    elif (least := result.residuals.min()) > _UNFITTED:
         warn(
             f"do not trust this model: in every band it leaves {least:.0%} of the data or more. "
             "Likely causes: cycle skipping; the data are mostly noise; their axes are swapped, or "

@@ -40,13 +40,15 @@ def test_the_scale_of_the_data_does_not_matter(factor):
     assert misfit(invert(d=factor * lens.data()).x - START.vp, usual().x - START.vp) < 0.01
 
 
-def test_a_thousandth_of_the_size_far_from_the_origin_gives_the_same():
+@pytest.mark.parametrize(("size", "tolerance"), [(1e-3, 0.02), (5.0, 0.05)])
+def test_another_size_far_from_the_origin_gives_the_same(size, tolerance):
+    """The larger one is sampled more finely, to stay within what a Survey takes."""
     origin = np.array([500.25, 0.0])
-    start = psi.Medium(START.vp, 0.025, origin)
-    stations = (each / 1000 + origin[:, None] for each in (SURVEY.sources, SURVEY.receivers[0]))
-    survey = psi.Survey(*stations, SURVEY.dt / 1000, SURVEY.nt, SURVEY.wavelet, SURVEY.wavcenter)
-    result = invert(medium=start, survey=survey, bands=[4000, 7000])
-    assert misfit(result.x - START.vp, usual().x - START.vp) < 0.02
+    start = psi.Medium(START.vp, 25 * size, origin)
+    stations = (each * size + origin[:, None] for each in (SURVEY.sources, SURVEY.receivers[0]))
+    survey = psi.Survey(*stations, SURVEY.dt * size, SURVEY.nt, SURVEY.wavelet, SURVEY.wavcenter)
+    result = invert(medium=start, survey=survey, bands=[4 / size, 7 / size])
+    assert misfit(result.x - START.vp, usual().x - START.vp) < tolerance
 
 
 def test_the_order_of_the_shots_and_the_workers_do_not_matter():
@@ -120,6 +122,38 @@ def test_a_mute_hides_what_lies_under_it():
     assert misfit(result.x - START.vp, expected.x - START.vp) < 0.01
 
 
+@pytest.mark.parametrize("how", ["late record", "mute", "muted data"])
+def test_missing_first_arrivals_do_no_harm(how):
+    wavelet, mute = (
+        (SURVEY.wavelet, SURVEY.wavcenter),
+        np.broadcast_to(SURVEY.t > 0.3, SURVEY.shape),
+    )
+    late = psi.Survey(SURVEY.sources, SURVEY.receivers[0], 0.008, 162, *wavelet, t0=0.304)
+    changes = {
+        "late record": {"survey": late, "d": lens.data()[..., 38:]},
+        "mute": {"mute": mute},
+        "muted data": {"mute": mute, "d": mute * lens.data()},
+    }
+    assert error(invert(max_applications=13, **changes[how]).medium) < 0.7
+
+
+def test_half_a_cycle_between_wells_is_not_taken_for_a_polarity():
+    wells = [np.stack([np.full(n, x), np.linspace(50, 600, n)]) for x, n in ((50, 4), (1500, 12))]
+    survey = psi.Survey(*wells, 0.008, 160, SURVEY.wavelet, SURVEY.wavcenter)
+    earth, start = (psi.Medium(np.full(START.shape, vp), 25.0) for vp in (2000.0, 2300.0))
+    data = psi.simulate(earth, survey)
+    with pytest.warns(UserWarning, match="cycle skipping"):
+        invert(medium=start, survey=survey, d=data, bands=[10], max_applications=2)
+
+
+def test_a_misfit_gets_no_dead_traces():
+    def checking(simulated, recorded):
+        assert recorded.any(axis=1).all() and 20 < len(recorded) < 39
+        return np.sum((simulated - recorded) ** 2) / 2, simulated - recorded
+
+    assert misfit(invert(misfit=checking).x - START.vp, usual().x - START.vp) < 1e-3
+
+
 def test_a_small_budget_takes_the_lowest_bands():
     result = invert(bands=None, max_applications=4)
     assert result.applications <= 4 and len(set(result.frequencies)) == 2
@@ -128,7 +162,7 @@ def test_a_small_budget_takes_the_lowest_bands():
 
 def test_it_warns_of_cycle_skipping():
     fast = psi.Medium(np.where(START.vp > 1500, 1.35 * START.vp, 1500), 25.0)
-    with pytest.warns(UserWarning, match="cycle skipping: at the end of the band up to 10 Hz"):
+    with pytest.warns(UserWarning, match="cycle skipping: in the band up to 10 Hz"):
         result = invert(medium=fast, bands=[10], max_applications=4)
     assert result.skipped[-1] > 0.05 and not usual().skipped.any()
 
@@ -151,6 +185,7 @@ def test_it_warns_of_data_that_it_cannot_explain():
         ({"fixed": np.ones(START.shape, bool)}, ValueError, "leaves no cell"),
         ({"fixed": START.vp}, ValueError, "mask of True and False"),
         ({"max_applications": 3}, ValueError, "one round in each of 2 bands"),
+        ({"mute": np.zeros(SURVEY.shape)}, ValueError, "no trace is left"),
         ({"parameters": ("vp", "rho")}, TypeError, "finds vp"),
         ({"d": np.zeros(SURVEY.shape)}, ValueError, "all zero"),
         ({"d": np.zeros(SURVEY.shape).swapaxes(1, 2)}, ValueError, "another order"),

@@ -51,6 +51,17 @@ def test_a_band_on_its_coarse_grid_predicts_the_filtered_data(frequency):
         assert misfit(match.predicted, recorded.data) < bound
 
 
+def test_a_coarse_grid_keeps_losses_under_lossless_water_and_delta_below_epsilon():
+    rock = np.tile(np.arange(60) >= 20, (20, 1))
+    thomsen = {"epsilon": 0.2 * rock + 0.1 * (np.arange(60) >= 40), "delta": 0.2 * rock}
+    fine = psi.Medium(
+        1500.0 + 500 * rock, 10.0, q=np.where(rock, 30, 1e6), q_frequency=9, **thomsen
+    )
+    coarse = BandGrid(fine, (20, 20)).medium(fine.vp)
+    np.testing.assert_allclose(coarse.q[:, 8:], 30, rtol=0.05)
+    assert (coarse.delta <= coarse.epsilon).all()
+
+
 def test_the_water_follows_the_sea_floor_and_leaves_an_island():
     floor = np.array([6, 4, 3, 0, 5])[:, None]
     z = np.arange(10)

@@ -40,6 +40,14 @@ def test_an_interrupted_run_resumes_to_the_last_bit(tmp_path, monkeypatch):
     assert further.applications == 1.5 and further.residuals[-1] < expected.residuals[-1]
 
 
+def test_a_trial_with_few_default_bands_goes_on_to_more(tmp_path):
+    common = {"checkpoint": tmp_path / "run.npz", "bands": None}
+    trial, longer = (invert(max_applications=n, **common) for n in (2, 4))
+    assert longer.residuals[0] == trial.residuals[0] and len(set(longer.frequencies)) == 2
+    with pytest.raises(ValueError, match="spent more than `max_applications`"):
+        invert(max_applications=2, **common)
+
+
 def test_the_checkpoint_of_another_problem_is_refused(tmp_path):
     common = {"checkpoint": tmp_path / "run.npz", "bands": [4], "max_applications": 2}
     invert(**common)
@@ -50,6 +58,7 @@ def test_the_checkpoint_of_another_problem_is_refused(tmp_path):
         "bands": [5],
         "bounds": (1400, 4000),
         "fixed": False,
+        "mute": np.full(SURVEY.shape, 0.5),
         "weights": np.full(SURVEY.shape, 0.5),
         "misfit": lambda s, d: (abs(s - d).sum(), np.sign(s - d)),
         "seed": 1,

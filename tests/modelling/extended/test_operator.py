@@ -155,7 +155,13 @@ def test_the_first_axis_is_neither_a_parameter_nor_a_dimension(max_offset):
     behind = 2 * psi.Gain(F.survey) @ F @ pylops.Diagonal(np.ones(F.dims))
     N = psi.Normal(behind)
     assert (N.components, N.spacing) == (1, (10.0, 8.0))
-    for each in (behind, N, N + pylops.Identity(F.dims), pylops.VStack([F[0], F[1]])):
+    for each in (
+        behind,
+        N,
+        N.block(0, 0),
+        N + pylops.Identity(F.dims),
+        pylops.VStack([F[0], F[1]]),
+    ):
         layout = layout_of(each)
         assert (layout.extended, layout.grid, layout.cell) == (True, F.dims, (10.0, 10.0, 8.0))
 
