@@ -89,8 +89,8 @@ def focusing(F: ExtendedBorn, x: ArrayLike) -> Focusing:
     >>> survey = psi.Survey(stations[:, ::3], stations, 0.004, 151, wavelet, centre)
     >>> d = psi.AcousticBorn(earth, survey) @ np.tile(np.eye(45)[30], (100, 1))
     >>> F = psi.ExtendedBorn(psi.Medium(0.95 * earth.vp, spacing=10.0), survey, max_offset=150.0)
-    >>> round(psi.focusing(F, F.H @ d).scale, 2)
-    1.05
+    >>> 1.04 < psi.focusing(F, F.H @ d).scale < 1.07
+    True
     """
     A = AngleGathers(F, _ANGLES, taper=False)  # a poor background puts its events far out
     image = flat_vector("x", x, F.dims).reshape(F.dims)

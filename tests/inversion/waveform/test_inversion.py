@@ -91,7 +91,8 @@ def test_in_3d():
     with pytest.warns(UserWarning, match="the grid has"):
         data = psi.simulate(psi.Medium(start.vp + 150 * ball, 40.0), survey)
     result = invert(medium=start, survey=survey, d=data, bands=[7], max_applications=10)
-    assert np.corrcoef((result.x - start.vp).ravel(), ball.ravel())[0, 1] > 0.6
+    # The waves all run along x, and so see only the sum along it.
+    assert misfit((result.x - start.vp).sum(axis=1), 150 * ball.sum(axis=1)) < 0.5
 
 
 def test_a_misfit_of_ones_own():
