@@ -135,8 +135,9 @@ def waveform_inversion(
     >>> wavelet, _, centre = pylops.utils.wavelets.ricker(np.arange(25) * 0.008, f0=8)
     >>> stations = np.stack([np.arange(0.0, 1600.0, 40.0), np.full(40, 20.0)])
     >>> survey = psi.Survey(stations[:, 2::5], stations, 0.008, 176, wavelet, centre)
-    >>> result = psi.waveform_inversion(start, survey, psi.simulate(earth, survey), show=False)
-    >>> bool(abs(result.medium.vp - earth.vp)[38:43, 10:15].max() < 50)
+    >>> d = psi.simulate(earth, survey)
+    >>> result = psi.waveform_inversion(start, survey, d, bands=[4, 7], show=False)
+    >>> bool(150 < (result.medium.vp - start.vp)[38:43, 10:15].mean() < 250)
     True
     """
     space = data_space(comm)

@@ -147,6 +147,12 @@ def test_half_a_cycle_between_wells_is_not_taken_for_a_polarity():
         invert(medium=start, survey=survey, d=data, bands=[10], max_applications=2)
 
 
+def test_point_sources_undo_the_spreading_and_the_phase_of_field_data():
+    turned = SURVEY.with_wavelet(rotated(np.pad(SURVEY.wavelet, 10), 45), SURVEY.wavcenter + 10)
+    data = psi.simulate(EARTH, turned) / np.sqrt(SURVEY.t + SURVEY.dt)
+    assert error(invert(d=data, point_sources=True).medium) < 0.6
+
+
 def test_a_misfit_gets_no_dead_traces():
     def checking(simulated, recorded):
         assert recorded.any(axis=1).all() and 20 < len(recorded) < 39
