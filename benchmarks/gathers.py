@@ -42,14 +42,16 @@ def flat_reflector() -> None:
 
 
 def amplitudes() -> None:
-    for below in ((2150.0, 2300.0), (1800.0, 1900.0)):
-        case = Reflector(below)
-        F = case.born()
+    for case in (
+        Reflector((2150.0, 2300.0), shots=17, row=30, shape=(121, 46)),
+        Reflector((1800.0, 1900.0), shots=19, row=40, shape=(141, 54)),
+    ):
+        F = case.born(max_offset=150.0)
         result = psi.least_squares_migration(F, case.data)
         gather = case.middle(psi.AngleGathers(F, ANGLES), result.x)
         ratios = case.found_coefficient(gather, ANGLES) / case.coefficient(ANGLES)
         print(
-            f"vp and rho of {below}: {ratios.min():.2f} to {ratios.max():.2f} of the exact "
+            f"vp and rho of {case.below}: {ratios.min():.2f} to {ratios.max():.2f} of the exact "
             f"coefficient, in {result.applications:.1f} applications"
         )
 

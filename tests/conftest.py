@@ -1,5 +1,6 @@
 import gc
 import os
+import time
 from unittest import mock
 
 import pytest
@@ -27,6 +28,12 @@ def pytest_collection():
     finally:
         gc.freeze()
         gc.enable()
+
+
+def pytest_runtest_setup(item):
+    deadline = float(os.environ.get("PYLOPS_PSIDO_SLOW_UNTIL", "inf"))
+    if item.get_closest_marker("slow") and time.time() > deadline:
+        pytest.skip("this machine is too slow to reach it in CI's time; run `make test-slow`")
 
 
 @pytest.fixture
