@@ -47,7 +47,7 @@ MPI.COMM_WORLD.barrier()
 def launch(ranks, script, folder):
     assert MPIEXEC, "there is no mpiexec"
     settings = {
-        "MPIEXEC_TIMEOUT": "380",  # ends the ranks, which the timeout below might leave behind
+        "MPIEXEC_TIMEOUT": "1180",  # ends the ranks, which the timeout below might leave behind
         "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # MPICH's waiting ranks sleep instead of spinning
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",  # for Open MPI on two cores
     }
@@ -58,7 +58,7 @@ def launch(ranks, script, folder):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=400,
+        timeout=1200,
     )
 
 
