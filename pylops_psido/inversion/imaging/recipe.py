@@ -184,4 +184,5 @@ def image_shots(
         set_aside={} if c.edits is None else c.edits.set_aside,
         blocky=sharp,
         notes=lines,
+        _posterior=result._posterior,
     )

@@ -1,6 +1,7 @@
 """What a least-squares migration returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from numpy.typing import NDArray
 
@@ -39,6 +40,7 @@ class Migration(Result):
     stop: Stop
     held_out: NDArray
     damping: NDArray
+    _posterior: Any = field(default=None, kw_only=True)
     _ALIAS = None
 
     def __repr__(self) -> str:
