@@ -19,10 +19,12 @@ class AcousticBorn(WaveBorn):
     survey : Survey
         Stations, wavelets and the time axis of the data.
     parameters : str or tuple of str, optional
-        What the model holds: ``"vp"``, ``("vp", "rho")``, ``("impedance", "rho")`` or
-        ``("bulk", "rho")``. These perturbations are relative. Thomsen's ``"epsilon"`` and
-        ``"delta"`` may join any of those or stand alone, as absolute changes. Several parameters
-        add a leading axis.
+        What the model holds: ``"vp"``, ``"impedance"``, ``("vp", "rho")``,
+        ``("impedance", "rho")`` or ``("bulk", "rho")``. These perturbations are relative.
+        Impedance alone changes at constant velocity. It scatters nothing forward, so its image
+        has little backscatter above a sharp boundary (the inverse-scattering imaging condition).
+        Thomsen's ``"epsilon"`` and ``"delta"`` may join any of those or stand alone, as absolute
+        changes. Several parameters add a leading axis.
     space_order : int, optional
         Order of the stencil, even, from 2 to 16.
     free_surface : bool, optional

@@ -10,6 +10,7 @@ from ..acquisition import Medium
 #: δκ/κ for a unit relative change of each parameter, the other of its pair held fixed.
 BULK_SENSITIVITY: dict[tuple[str, ...], tuple[float, ...]] = {
     ("vp",): (2.0,),
+    ("impedance",): (1.0,),
     ("vp", "rho"): (2.0, 1.0),
     ("impedance", "rho"): (2.0, -1.0),
     ("bulk", "rho"): (1.0, 0.0),
@@ -33,6 +34,11 @@ def check_parameters(
         more = f", with or without {' and '.join(map(repr, extra))}, or those alone" * bool(extra)
         raise ValueError(f"`parameters` must be one of {choices}{more}; got {parameters!r}")
     return names
+
+
+def density_row(parameters: Sequence[str]) -> int | None:
+    """Which of them changes the density, if any. Impedance alone does, at constant velocity."""
+    return next((parameters.index(n) for n in ("rho", "impedance") if n in parameters), None)
 
 
 def field_of(medium: Medium, name: str) -> NDArray:

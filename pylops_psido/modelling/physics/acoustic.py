@@ -28,7 +28,7 @@ from ..engine.interface import (
     next_level,
     second_difference,
 )
-from ..parameters import BULK_SENSITIVITY, THOMSEN, check_parameters
+from ..parameters import BULK_SENSITIVITY, THOMSEN, check_parameters, density_row
 from .attenuation import Attenuation
 from .density import require_stable_density
 
@@ -51,6 +51,7 @@ class Acoustic(WaveEquation):
         step = TimeStep(domain, losses.vp, np.max(losses.vp**2 * nyquist), self.options.usual_step)
         self._beta, self._potential = beta.astype(dtype), potential.astype(dtype)
         self._sensitivity = np.array(BULK_SENSITIVITY[self.parameters], dtype)
+        self._dense = density_row(self.parameters) is not None
 
         u, gain = step.wavefield("u"), step.coefficient("gain", losses.gain(step))
         force = step.laplacian(u)
@@ -66,7 +67,7 @@ class Acoustic(WaveEquation):
     def _scatter(self, step: TimeStep, u: Expression, gain: Expression) -> None:
         """The image of κ lacks a factor 1 / gain, which `to_model` supplies."""
         model, kappa = Region("model"), step.contrast("kappa")
-        if "rho" not in self.parameters:
+        if not self._dense:
             (u0_tt,) = step.save(model, acceleration(u))
             step.scatter(model, {next_level(u): kappa * u0_tt})
             step.image(model, {kappa: u * u0_tt})
@@ -84,7 +85,7 @@ class Acoustic(WaveEquation):
 
     def set_contrasts(self, contrasts: Mapping[str, NDArray], model: NDArray) -> None:
         contrasts["kappa"][self.domain.box()] = np.einsum("i,i...", self._sensitivity, model)
-        if "rho" in self.parameters:
+        if self._dense:
             half_r, gamma = contrasts["half_r"], contrasts["gamma"]
             half_r[...] = self.domain.embed(model[-1] / 2)
             gamma[...] = self._laplacian(half_r * self._beta) / self._beta
@@ -94,7 +95,7 @@ class Acoustic(WaveEquation):
         inside = self.domain.box()
         kappa = images["kappa"][inside] / self.step.coefficients["gain"][inside]
         model = np.multiply.outer(self._sensitivity, kappa)
-        if "rho" in self.parameters:
+        if self._dense:
             half_r = self._beta * self._laplacian(images["gamma"] / self._beta)
             half_r += self._potential * images["gamma"] + images["half_r"]
             model[-1] += self.domain.extract(half_r) / 2

@@ -34,7 +34,7 @@ from ..engine.interface import (
     second_derivative,
     unstretched,
 )
-from ..parameters import BULK_SENSITIVITY, THOMSEN, check_parameters
+from ..parameters import BULK_SENSITIVITY, THOMSEN, check_parameters, density_row
 from . import stiffness
 from .attenuation import Attenuation
 from .density import Density
@@ -94,7 +94,7 @@ class Anisotropic(WaveEquation):
             strain[i, k] = (second if i == k else unstretched(second)) - potential[k] * each
         if self._upright:
             return strain, self._scatter_force(step, stress, {}, {}, weight)
-        if self.domain.ndim == 2 and weight == 1 and "rho" not in self.parameters:
+        if self.domain.ndim == 2 and weight == 1 and self._density_row is None:
             return self._commuted(step, stress, strain), {}
 
         # The force along i, without its term along k, which the second derivative takes care of.
@@ -165,7 +165,7 @@ class Anisotropic(WaveEquation):
         self, step: TimeStep, stress: Entries, force: Entries, terms: Entries, weight: Expression
     ) -> Entries:
         """Off the terms of the density. Returns what they add to the strain."""
-        if "rho" not in self.parameters:
+        if self._density_row is None:
             return {}
         d, region = self._density.contrasts(step), self._density.region
         stress0, force0 = (
@@ -211,7 +211,7 @@ class Anisotropic(WaveEquation):
     def _set_coefficients(
         self, medium: Medium, surroundings: Medium
     ) -> tuple[TimeStep, Attenuation]:
-        domain = self.domain
+        domain, self._density_row = self.domain, density_row(self.parameters)
         rock = Anisotropy.of(medium).map(domain.extend, Anisotropy.of(surroundings))
         shares, tensors = stiffness.modes(rock, domain, self._upright)
         self._density = Density(domain, medium, surroundings, mixed=not self._upright)
@@ -239,6 +239,7 @@ class Anisotropic(WaveEquation):
 
     def _sensitivity(self, name: str, rock: Anisotropy) -> dict[str, NDArray]:
         """The contrasts in the model, for a unit change of one parameter."""
+        dense = self.parameters.index(name) == self._density_row
         if name in THOMSEN:
             a, b, anelliptic, shear = stiffness.derivatives(rock.epsilon, rock.delta, name)
             factors: dict[str, Any] = {"a": a, "b": b, "share1": anelliptic}
@@ -246,8 +247,8 @@ class Anisotropic(WaveEquation):
         else:
             others = tuple(each for each in self.parameters if each not in THOMSEN)
             bulk = BULK_SENSITIVITY[others][others.index(name)]
-            factors = {"bulk": bulk, "square": bulk - (name == "rho")}
-        if name == "rho":  # the pressure stays scaled by the background's β, as stations take it
+            factors = {"bulk": bulk, "square": bulk - dense}
+        if dense:  # the pressure stays scaled by the background's β, as stations take it
             a, b, *_ = stiffness.moduli(rock.epsilon, rock.delta)
             factors |= {"a": -a / 2, "b": -b / 2}
         return {key: np.asarray(each, self.domain.dtype) for key, each in factors.items()}
@@ -256,16 +257,16 @@ class Anisotropic(WaveEquation):
         for factors, change in zip(self._factors, model, strict=True):
             for name, factor in factors.items():
                 contrasts[name][self.domain.box()] += factor * change
-        if "rho" in self.parameters:
-            self._density.set_contrasts(contrasts, model[self.parameters.index("rho")])
+        if self._density_row is not None:
+            self._density.set_contrasts(contrasts, model[self._density_row])
 
     def to_model(self, images: Mapping[str, NDArray]) -> NDArray:
         inside = self.domain.box()
         for name in ("bulk", "square"):
             images[name][inside] /= self.step.coefficients["gain"][inside]
         rows = [sum(f * images[name][inside] for name, f in each.items()) for each in self._factors]
-        if "rho" in self.parameters:
-            rows[self.parameters.index("rho")] += self._density.to_model(images)
+        if self._density_row is not None:
+            rows[self._density_row] += self._density.to_model(images)
         return np.array(rows)
 
     def _auxiliary(

@@ -15,7 +15,7 @@ from ...acquisition import Medium, Survey
 from ...acquisition.survey import trace_counts
 from ..born import Born
 from ..compatibility import check_geometry, check_honoured, check_ray_sampling
-from ..parameters import BULK_SENSITIVITY, check_parameters, density
+from ..parameters import BULK_SENSITIVITY, check_parameters, density, density_row
 from . import kernels
 from .direct import DirectInverse
 from .isochrons import Isochrons
@@ -47,7 +47,7 @@ class RayBorn(Born):
         As for `AcousticBorn`.
     stations : numpy.ndarray
         The distinct positions of sources and receivers, ``(ndim, n)``. Each has one table of two
-        values a cell, or ``2 + ndim`` for two parameters, made at the first product.
+        values a cell, or ``2 + ndim`` if the density changes, made at the first product.
 
     Notes
     -----
@@ -114,9 +114,10 @@ class RayBorn(Born):
         pylops.LinearOperator
             From data to δvp/vp.
         """
-        if self.components > 1:
+        if self.parameters != ("vp",):
             raise ValueError(
-                'the direct inverse is for `parameters="vp"`; for two, use `cramer_inverse`'
+                'the direct inverse is for `parameters="vp"`; for others, use `scaling_inverse` '
+                "or `cramer_inverse`"
             )
         floor = positive("floor", floor)
         tables = make_tables(
@@ -138,7 +139,7 @@ class RayBorn(Born):
     def _store(self) -> tuple[TableStore, NDArray]:
         """The tables, perhaps of more stations, and each trace's two rows of them."""
         stations, pairs = self._geometry
-        return TableStore(self.medium, stations, self.components > 1, self.dtype), pairs
+        return TableStore(self.medium, stations, len(self._contrasts) > 1, self.dtype), pairs
 
     @cached_property
     def _tables(self) -> Tables:
@@ -160,8 +161,10 @@ class RayBorn(Born):
 
     @cached_property
     def _contrasts(self) -> NDArray:
-        """From the parameters to δκ/κ, and δρ/ρ if there are two."""
-        return np.array([BULK_SENSITIVITY[self.parameters], *np.eye(self.components)[1:]])
+        """From the parameters to δκ/κ, and δρ/ρ if that changes."""
+        row = density_row(self.parameters)
+        dipole = [] if row is None else [np.eye(self.components)[row]]
+        return np.array([BULK_SENSITIVITY[self.parameters], *dipole])
 
     @cached_property
     def _isochrons(self) -> Isochrons:
@@ -189,7 +192,7 @@ class RayBorn(Born):
         if not len(self.survey):
             return np.zeros(self.shape[1], self.dtype)
         traces = finite_array("data", y.reshape(self.dimsd)).reshape(-1, self.survey.nt)
-        image = self._isochrons.adjoint(traces, (self.components, self.medium.vp.size))
+        image = self._isochrons.adjoint(traces, (len(self._contrasts), self.medium.vp.size))
         model = (
             np.einsum("ij,ic->jc", self._contrasts, image) * self._strength / self._strength.max()
         )
@@ -200,7 +203,7 @@ class RayBorn(Born):
         moments = self._isochrons.energy(
             partial(kernels.energy, tables=self._tables),
             weights.reshape(-1, self.survey.nt),
-            (2 * self.components - 1, self.medium.vp.size),
+            (2 * len(self._contrasts) - 1, self.medium.vp.size),
         )
         # Each parameter scatters as a polynomial in the cosine, and so does its square.
         squares = np.array([np.convolve(each, each) for each in self._contrasts.T])
