@@ -17,6 +17,7 @@ from .hessian import (
     scaling_inverse,
 )
 from .inversion import (
+    Appraisal,
     Blocky,
     Estimate,
     Focusing,
@@ -28,6 +29,7 @@ from .inversion import (
     Tie,
     WaveformFit,
     WaveformMisfit,
+    appraise,
     background_impedance,
     edge_preserving_inversion,
     focusing,
@@ -84,6 +86,7 @@ __all__ = [
     "AcousticBorn",
     "Adjugate",
     "AngleGathers",
+    "Appraisal",
     "ApproximateInverse",
     "ArrivalMute",
     "BandPass",
@@ -118,6 +121,7 @@ __all__ = [
     "WaveformFit",
     "WaveformMisfit",
     "Well",
+    "appraise",
     "background_impedance",
     "cramer_inverse",
     "datasets",

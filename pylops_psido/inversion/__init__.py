@@ -1,5 +1,6 @@
 """Recipes that choose their own parameters."""
 
+from .appraisal import Appraisal, appraise
 from .continuation import Blocky
 from .edges import edge_preserving_inversion
 from .generalized import Estimate, generalized_inversion
@@ -16,6 +17,7 @@ from .poststack.tie import Tie, well_tie
 from .waveform import WaveformFit, WaveformMisfit, waveform_inversion
 
 __all__ = [
+    "Appraisal",
     "Blocky",
     "Estimate",
     "Focusing",
@@ -27,6 +29,7 @@ __all__ = [
     "Tie",
     "WaveformFit",
     "WaveformMisfit",
+    "appraise",
     "background_impedance",
     "edge_preserving_inversion",
     "focusing",

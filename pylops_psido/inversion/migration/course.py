@@ -111,14 +111,18 @@ class Course:
 
     def entering(self, stage: Stage) -> "Course":
         """At the start of `stage`, with its damping."""
-        left = min(self.unexplained[-1], 1.0)
         if stage is Stage.FREE:
             strength = 0.0
         elif stage is Stage.SETTLE:
-            strength = STRENGTH * min(1.0, left / _BORN_ERROR) ** 2
+            strength = self.settling
         else:
             strength = self.called_for
         return replace(self, stage=stage, steps=0, strength=strength, settled=False)
+
+    @property
+    def settling(self) -> float:
+        """The damping that suits the level of the residual."""
+        return STRENGTH * min(1.0, self.unexplained[-1] / _BORN_ERROR) ** 2
 
     @property
     def called_for(self) -> float:

@@ -21,8 +21,8 @@ from ...psido import PsiDO
 from ...solvers.objective import Term
 from .shot_sets import ShotSets
 
-# Cells count as lit by at least this share of the typical illumination.
-_DARKEST = 0.3
+#: Cells count as lit by at least this share of the typical illumination.
+DARKEST = 0.3
 # The squared damping grows as this power of the illumination. The errors of Born modelling come
 # with the bright events, but leak into the dark cells too.
 _POWER = 0.25
@@ -59,7 +59,7 @@ class Illumination:
         # A parameter that the data do not depend on is left at zero, whatever its scale.
         rows = [each if each.any() else each + 1 for each in np.split(diagonal, layout.components)]
         typical = np.array([[typical_illumination(row)] for row in rows])
-        relative = np.array(rows) / typical + _DARKEST
+        relative = np.array(rows) / typical + DARKEST
         scales = ((relative * typical) ** -0.5).ravel()
         profile = (_caution(typical.max() / typical) * relative ** (_POWER - 1)).ravel()
 

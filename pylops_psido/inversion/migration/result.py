@@ -1,11 +1,11 @@
 """What a least-squares migration returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from numpy.typing import NDArray
 
 from ...solvers.result import Result, Stop
+from .posterior import Posterior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,7 @@ class Migration(Result):
     stop: Stop
     held_out: NDArray
     damping: NDArray
-    _posterior: Any = field(default=None, kw_only=True)
+    _posterior: Posterior | None = field(default=None, kw_only=True)
     _ALIAS = None
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ from ..._core.data_space import DataSpace
 from ..._core.find_shots import notes_on
 from ..._core.layout import arrangement
 from ..._core.progress import progress_bar, report_interrupt
-from ..._core.rows import model_shape
+from ..._core.rows import data_shape, model_shape
 from ...cluster.stack import common_model, own_data
 from ...hessian.probing import Products
 from ...io.checkpoint import Arrays, Checkpoint
@@ -27,6 +27,7 @@ from ...solvers.objective import quadratic_terms, regularizers, within_reach
 from ...solvers.result import Stop
 from .course import Course, Stage
 from .damping import Illumination
+from .posterior import Dormant, Posterior
 from .result import Migration
 from .shot_sets import ShotSets
 from .stepper import Progress, Stepper
@@ -120,6 +121,26 @@ class Migrator:
             np.array(course.held_out),
             damping.reshape(self._dims),
             notes=notes_on(self._F),
+            _posterior=self._posterior(light, stepper, now),
+        )
+
+    def _posterior(self, light: Illumination, stepper: Stepper, now: Progress) -> Posterior:
+        course, state = now
+        # Before that stage, a residual lacks the held-out shots.
+        whole = course.stage > Stage.JUDGED and state.residuals
+        shape = data_shape(self._F)
+        return Posterior(
+            operator=Dormant(self._F),
+            space=self.space,
+            penalties=tuple(stepper.regularizers),
+            light=light,
+            course=course,
+            damping=stepper.damping(course.strength, course.constant),
+            sigma=self._sigma,
+            x=state.x,
+            data=state.residuals[0] if whole else self._data,
+            subtracted=bool(whole),
+            samples=shape[-1] if len(shape) > 1 else 0,
         )
 
     def _begin(self, show: bool) -> tuple[Illumination, Stepper, Progress]:

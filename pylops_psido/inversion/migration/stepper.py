@@ -50,7 +50,8 @@ class Stepper:
     ) -> None:
         self._sets, self._light, self._sigma, self._space = sets, light, sigma, space
         self._factor, S = damping, light.scaling
-        self._regularizers = [
+        #: The user's, for the scaled model.
+        self.regularizers = [
             replace(term, operator=LinearOperator(term.operator, dims=S.dims) @ S)
             for term in regularizers
         ]
@@ -186,7 +187,7 @@ class Stepper:
     def _penalties(self, strength: float, constant: float) -> list[Term]:
         zeros = np.zeros(self._light.scales.size, self._all.target.dtype)
         damping = Term(Weights(self.damping(strength, constant)), 1.0, zeros)
-        return [damping, *self._regularizers]
+        return [damping, *self.regularizers]
 
     def _preconditioner(self, strength: float, constant: float) -> PsiDO:
         if (key := (strength, constant)) not in self._latest:

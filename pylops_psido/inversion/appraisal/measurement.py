@@ -1,0 +1,123 @@
+"""The two applications: which probes they take, and what is learnt from each."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pylops import LinearOperator
+from scipy.ndimage import gaussian_filter
+
+from ..._core.checks import finite_array
+from ..._core.expressions import factors
+from ..._core.find_shots import shots_of
+from ..._core.linalg import peak
+from ..._core.progress import progress_bar
+from ..._core.weights import diagonal_of
+from ...hessian.diagonal import typical_illumination
+from ...hessian.phase_space import window_widths
+from ...psido.spectrum import Spectrum
+from ..migration.damping import DARKEST
+from ..migration.posterior import Posterior
+from ..migration.shot_sets import ShotSets
+from .fitted_normal import FittedNormal, Probe
+from .hessian import Hessian
+from .noise_level import Residual, mean_level
+
+# Iterations of the fit before each new probe, and after the last.
+_BETWEEN, _LAST = 25, 60
+# The weight of a probe that only one batch of shots has answered.
+_BATCH_TRUST = 0.5
+
+
+class Measured(NamedTuple):
+    hessian: Hessian
+    #: The deviation of white noise that does as much harm.
+    sigma: float
+    #: See `Hessian.error_on`.
+    error: float
+    applications: float
+
+
+def measure(
+    F: LinearOperator,
+    kept: Posterior,
+    damping: NDArray,
+    deviations: NDArray | float | None,
+    seed: int,
+    show: bool,
+) -> Measured:
+    """Fit a stand-in to the migration's probes and to two more.
+
+    Each new one is ``H⁻¹`` times white noise, and so lies where the error bars come from. The data
+    of the first are weighted by the noise's variance, which shows where in the image it is loud;
+    the noise's `deviations` are measured if they are None. The second first tests the stand-in.
+    """
+    light, space, rng = kept.light, kept.space, np.random.default_rng((seed, 1))
+    sets = ShotSets(F, kept.data, space, whole=False)
+    trust = 1.0 if len(sets.batches) == 1 else _BATCH_TRUST
+    probes = [Probe(*pair, trust) for pair in zip(*light.probes, strict=True)]
+    normal = FittedNormal(probes, light.layout.cell, _known_gain(F, kept))
+    hessian = Hessian(normal, damping.reshape(normal.gain.shape), kept.penalties)
+
+    def next_model() -> NDArray:
+        hessian.fit(probes, _BETWEEN)
+        model = hessian.solve(rng.standard_normal((1, *hessian.shape), np.float32))
+        return space.agreed((model / peak(model)).astype(kept.data.dtype).ravel())
+
+    def add(model: NDArray, image: NDArray, loud: bool) -> None:
+        image = finite_array("F.H @ F @ noise", image).reshape(hessian.shape)
+        probes.append(Probe(model.reshape(hessian.shape), image, loud=loud))
+
+    with progress_bar("Appraising", 3, show and space.reports) as bar:
+        model, shots = next_model(), sets.all
+        if deviations is None and not kept.subtracted:
+            # A pass in batches leaves no residual. Half of them pay for one, and for this probe.
+            shots = np.concatenate(sets.batches[: len(sets.batches) // 2])
+        term = sets.term(shots, light.scaling)
+        if deviations is None:
+            values = term.target if kept.subtracted else term.residual(kept.x) / term.weight
+            trace, squared = space.agreed(hessian.traces(rng))
+            fitted = (2 * trace - squared) / term.weight**2
+            of_shots = shots_of(term.operator)
+            sizes = [values.size] if of_shots is None else of_shots._sizes
+            residual = Residual(values, sizes, kept.samples, fitted, space)
+        signal = term.forward(model)
+        if deviations is None:
+            deviations = residual.deviations(signal)
+        sigma = mean_level(deviations, signal, space)
+        uneven = bool(np.ndim(deviations) and sigma)
+        if uneven:
+            signal = (signal * (deviations / sigma) ** 2).astype(signal.dtype)
+        add(model, term.adjoint(signal), uneven)
+        bar.update()
+
+        model = next_model()
+        add(model, sets.term(sets.all, light.scaling).round_trip(model, 1.0)[1], False)
+        error = space.agreed(hessian.error_on(probes[-1]))
+        bar.update()
+
+        hessian.fit(probes, _LAST)
+        normal.adopt(space.agreed(normal.coefficients))
+        hessian.allow_for(error, rng)
+        bar.update()
+    return Measured(hessian, sigma, error, sets.applications)
+
+
+def _known_gain(F: LinearOperator, kept: Posterior) -> NDArray:
+    """The tapers that `F` shows, as far as the scaling of the model has not evened them out."""
+    layout, images = kept.light.layout, kept.light.probes.images
+    outer = np.ones(F.shape[1])
+    for diagonal in map(diagonal_of, reversed(factors(F)[1][1:])):
+        if diagonal is None:
+            break
+        outer = outer * diagonal.ravel()
+    # A rank without shots shows none.
+    outer = kept.space.agreed(outer, int(np.argmax(kept.space.collect(F.shape[0]))))
+    gain = outer.reshape(images.shape[1:]) * images.any(axis=0)
+    widths = window_widths(Spectrum(images, layout.cell))
+    for each in gain:
+        if each.any():
+            energy = gaussian_filter((each / peak(each)) ** 2, widths)
+            typical = typical_illumination(energy.ravel())
+            each /= peak(each) * np.sqrt((energy + DARKEST * typical) / (1 + DARKEST))
+    return gain
