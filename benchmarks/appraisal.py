@@ -17,7 +17,7 @@ import pylops_psido as psi
 
 # A cell is lit if the normal operator's diagonal is at least this share of its median.
 LIT = 0.1
-PLACES, REPEATS = 60, 40
+PLACES, REPEATS = 200, 40
 
 
 class Exact:
@@ -76,7 +76,7 @@ def main(numbers: list[int], repeats: int = REPEATS) -> None:
         deviation, done = appraisal.noise_std, time.process_time()
         print(
             f"{case.name}: {appraisal.applications:.3g} applications, {done - migrated:.1f} s "
-            f"after {migrated - start:.1f} s; sigma {appraisal.sigma / case.sigma:.2f} of the true one"
+            f"after {migrated - start:.1f} s; sigma {appraisal.sigma / case.sigma:.2f} of the truth"
         )
         exact = Exact(case, result, F)
         against_dense(case, exact, appraisal)

@@ -63,9 +63,8 @@ class Case:
 
     @cached_property
     def born(self) -> psi.AcousticBorn | psi.RayBorn:
-        if self.rays:
-            return psi.RayBorn(self.medium, self.survey, self.parameters, workers=1)
-        return psi.AcousticBorn(self.medium, self.survey, **self._options)
+        kind = psi.RayBorn if self.rays else psi.AcousticBorn
+        return kind(self.medium, self.survey, **self._options)
 
     @cached_property
     def sigma(self) -> float:
@@ -76,9 +75,8 @@ class Case:
         raw, reflections = self._waves
         noise = self.sigma * np.random.default_rng(draw).standard_normal(raw.shape, np.float32)
         if self.route == "raw":
-            result = psi.image_shots(
-                self.medium, self.survey, raw + noise, show=False, **self._options
-            )
+            options = {"operator": type(self.born), **self._options}
+            result = psi.image_shots(self.medium, self.survey, raw + noise, show=False, **options)
             return result, result.operator @ _diagonal(result.taper)
         mute = psi.Mute(self.survey, 2000.0, 1.2 / self.frequency)
         F = mute @ self.born
@@ -90,7 +88,8 @@ class Case:
 
     @property
     def _options(self) -> dict:
-        return {"parameters": self.parameters, "free_surface": self.free_surface, "workers": 1}
+        surface = {"free_surface": True} if self.free_surface else {}
+        return {"parameters": self.parameters, "workers": 1, **surface}
 
     @cached_property
     def _waves(self) -> tuple[NDArray, NDArray]:

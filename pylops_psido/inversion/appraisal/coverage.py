@@ -24,12 +24,12 @@ class Coverage:
 
     @property
     def dip_range(self) -> tuple[float, float]:
-        """The least and the greatest dip that come back at least half as well as the best."""
-        return _span(self.dips, self.recovered.max(axis=1))
+        """The least and the greatest dip with at least half the widest band of wavenumbers."""
+        return _span(self.dips, self.recovered @ (1 / self.wavelengths))
 
     @property
     def wavelength_range(self) -> tuple[float, float]:
-        """Likewise, the shortest and the longest wavelength."""
+        """The shortest and the longest that come back at least half as well as the best."""
         return _span(self.wavelengths, self.recovered.max(axis=0))
 
     def __repr__(self) -> str:

@@ -13,9 +13,9 @@ from .smooth_fields import CellField, PacketField, Scale
 from .tiles import Tiles
 
 # The logarithm of the symbol's root is a sum of fields of these scales.
-_SYMBOL = (Scale(1.5, 6.0, 3.0, 2.5), Scale(1.5, 2.0, 1.0, 2.0), Scale(1.0, 0.7, 0.4, 1.0))
-# That of a factor on each cell, and of how loud the noise is there.
-_GAIN, _LOUDNESS = Scale(0.2, 1.0, 0.3), Scale(0.12, 3.0, 1.5)
+_SYMBOL = (Scale(1.0, 6.0, 3.0, 2.5), Scale(1.5, 2.0, 0.5, 1.5), Scale(1.0, 0.7, 0.4, 0.7))
+# That of a factor on each cell, and of how loud the noise is there, for an `unevenness` of 1.
+_GAIN, _LOUDNESS = Scale(0.2, 1.0, 0.3), Scale(0.8, 4.0, 1.0)
 # The weight of their priors, against a response whose weighted mean square is 1.
 _PRIOR = 0.1
 # The misfit of a packet is divided by its eigenvalue, plus this share of the damping's.
@@ -58,6 +58,8 @@ class FittedNormal:
             self._gain.shape,
             self._loudness.shape,
         ]
+        #: How much the deviation of the noise varies in the data, relative to its mean.
+        self.unevenness = 0.0
         shape = (n, n, *(1,) * known.ndim)
         self._eye = np.eye(n, dtype=np.float32).reshape(shape)
         self._below = _COUPLING * np.tri(n, k=-1, dtype=np.float32).reshape(shape)
@@ -101,7 +103,9 @@ class FittedNormal:
             self._roots.append((self._below * total + self._eye) * self._pivots[-1])
         self.gain = self._known * np.exp(np.clip(self._gain.values(gain), *_LOG_RANGE))
         #: The relative deviation of the noise that reaches each cell.
-        self.loudness = np.exp(np.clip(self._loudness.values(loudness), *_LOG_RANGE))
+        self.loudness = np.exp(
+            np.clip(self._loudness.values(self.unevenness * loudness), *_LOG_RANGE)
+        )
 
     def fit(self, probes: Sequence[Probe], damping: Sequence[NDArray], iterations: int) -> None:
         """Go on from the present coefficients. `damping` is as for `inverse_symbol`."""
@@ -132,6 +136,11 @@ class FittedNormal:
         found = minimize(objective, self.coefficients, jac=True, method="L-BFGS-B", options=options)
         self.adopt(found.x)
 
+    def level_loudness(self, probe: Probe) -> None:
+        """Give `loudness` a mean square of 1 in a `loud` probe, as its data's weights have."""
+        plain, loud = (each * probe.model[None].astype(np.float32) for each in (1, self.loudness))
+        self.loudness *= math.sqrt((dot(plain, self(plain)) or 1) / (dot(loud, self(loud)) or 1))
+
     def _halfway(self, fields: NDArray) -> tuple[list[NDArray], list[NDArray]]:
         """The packets of `fields`, and of their product with Bᵀ."""
         packets, transposed = self.tiles.packets(fields), [r.swapaxes(0, 1) for r in self._roots]
@@ -147,7 +156,10 @@ class FittedNormal:
             for each, root, pivots in zip(by_root, self._roots, self._pivots, strict=True)
         ]
         parts = [each.adjoint(by_field) for each in self._symbol]
-        parts += [self._gain.adjoint(by_gain), self._loudness.adjoint(by_loudness)]
+        parts += [
+            self._gain.adjoint(by_gain),
+            self._loudness.adjoint(self.unevenness * by_loudness),
+        ]
         return np.concatenate([each.ravel() for each in parts])
 
 

@@ -11,8 +11,8 @@ from .fitted_normal import FittedNormal, Probe
 
 # Conjugate gradients end at this relative residual, or after so many iterations.
 _TOLERANCE, _MOST = 0.01, 200
-# The stand-in is taken to be at least this share of the true operator.
-_LEAST_SHARE = 0.4
+# No `share` is smaller. A large error on one probe tends to come from a few bright cells.
+_LEAST_SHARE = 0.5
 
 
 class Hessian:
@@ -76,7 +76,8 @@ class Hessian:
         """The stand-in's squared error on a probe that it was not fitted to, relative to H."""
         predicted = self.normal(probe.model[None])
         error = (probe.image - predicted).astype(np.float32)
-        return dot(error, self.solve(error)) / (dot(probe.model, predicted) or 1.0)
+        energy = max(dot(probe.model, predicted), dot(probe.model, probe.image))
+        return dot(error, self.solve(error)) / (energy or 1.0)
 
     def allow_for(self, error: float, rng: np.random.Generator) -> None:
         """Allow for the scatter of the true operator about the stand-in, of this `error_on`.

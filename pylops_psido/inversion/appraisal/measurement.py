@@ -24,9 +24,9 @@ from .hessian import Hessian
 from .noise_level import Residual, mean_level
 
 # Iterations of the fit before each new probe, and after the last.
-_BETWEEN, _LAST = 25, 60
-# The weight of a probe that only one batch of shots has answered.
-_BATCH_TRUST = 0.5
+_BETWEEN, _LAST = 25, 80
+# The weight of a probe that only one batch of shots has answered, or whose data were weighted.
+_DOUBTED = 0.4
 
 
 class Measured(NamedTuple):
@@ -36,6 +36,8 @@ class Measured(NamedTuple):
     #: See `Hessian.error_on`.
     error: float
     applications: float
+    #: Whether the noise was taken to be white and even.
+    white: bool
 
 
 def measure(
@@ -54,7 +56,7 @@ def measure(
     """
     light, space, rng = kept.light, kept.space, np.random.default_rng((seed, 1))
     sets = ShotSets(F, kept.data, space, whole=False)
-    trust = 1.0 if len(sets.batches) == 1 else _BATCH_TRUST
+    trust = 1.0 if len(sets.batches) == 1 else _DOUBTED
     probes = [Probe(*pair, trust) for pair in zip(*light.probes, strict=True)]
     normal = FittedNormal(probes, light.layout.cell, _known_gain(F, kept))
     hessian = Hessian(normal, damping.reshape(normal.gain.shape), kept.penalties)
@@ -66,7 +68,7 @@ def measure(
 
     def add(model: NDArray, image: NDArray, loud: bool) -> None:
         image = finite_array("F.H @ F @ noise", image).reshape(hessian.shape)
-        probes.append(Probe(model.reshape(hessian.shape), image, loud=loud))
+        probes.append(Probe(model.reshape(hessian.shape), image, _DOUBTED if loud else 1.0, loud))
 
     with progress_bar("Appraising", 3, show and space.reports) as bar:
         model, shots = next_model(), sets.all
@@ -87,6 +89,7 @@ def measure(
         sigma = mean_level(deviations, signal, space)
         uneven = bool(np.ndim(deviations) and sigma)
         if uneven:
+            normal.unevenness = mean_level(deviations / sigma - 1, signal, space)
             signal = (signal * (deviations / sigma) ** 2).astype(signal.dtype)
         add(model, term.adjoint(signal), uneven)
         bar.update()
@@ -98,9 +101,11 @@ def measure(
 
         hessian.fit(probes, _LAST)
         normal.adopt(space.agreed(normal.coefficients))
+        if uneven:
+            normal.level_loudness(probes[-2])
         hessian.allow_for(error, rng)
         bar.update()
-    return Measured(hessian, sigma, error, sets.applications)
+    return Measured(hessian, sigma, error, sets.applications, not np.ndim(deviations))
 
 
 def _known_gain(F: LinearOperator, kept: Posterior) -> NDArray:

@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from ..._core.data_space import DataSpace
-from ..._core.linalg import dot, peak
+from ..._core.linalg import dot, norm, peak
 from ..._core.shots import joined, split
-from ...solvers.noise import white_level
 
 # A difference of this order across the traces removes the events that the image left unfitted.
 _ORDER = 4
+_ENDS = ((_ORDER // 2, _ORDER // 2), (0, 0))
 # The variance is averaged over so many traces and periods, as standard deviations.
 _TRACES, _PERIODS = 1.5, 1.0
 # Where no sample is near, the gather's mean variance serves. It has this weight.
 _FALLBACK = 0.01
 # If the image can fit more than this share of the noise in the band, the rest says little of it.
-_MOST_FITTED = 0.25
+_MOST_TAKEN = 0.6
 # A smaller share of the data is too few samples to measure the noise by.
 _LEAST_LEFT = 0.1
 
@@ -48,44 +48,67 @@ class Residual:
     def deviations(self, signal: NDArray) -> NDArray | float:
         """For each sample, that of white noise which is as loud in the band of the `signal`."""
         if not self._samples:
-            return self._if_white()
+            return self._if_white(signal)
         spectra = scipy.fft.rfft(signal.reshape(-1, self._samples))
         power = self._space.sum(np.sum(abs(spectra) ** 2, axis=0, dtype=float))
         power /= power.mean() or 1.0
-        if self._fitted * np.mean(power**2) >= _MOST_FITTED * self._live or not power[1:].any():
-            return self._if_white()
+        # The share of the noise in that band which the image has taken out of the residual.
+        taken = np.mean(power * np.minimum(power * self._fitted / self._live, 1))
+        if taken > _MOST_TAKEN or not power[1:].any():
+            return self._if_white(signal)
         period = 1 / np.average(scipy.fft.rfftfreq(self._samples), weights=power)
-        gathers = (each.reshape(-1, self._samples) for each in split(self._values, self._sizes))
-        variances = [_variance(each, np.sqrt(power), period).ravel() for each in gathers]
+        gathers, signals = (
+            [each.reshape(-1, self._samples) for each in split(values, self._sizes)]
+            for values in (self._values, signal)
+        )
+        variances = [
+            _variance(*pair, np.sqrt(power), taken, period).ravel()
+            for pair in zip(gathers, signals, strict=True)
+        ]
         return self._unit * np.sqrt(joined(variances, np.dtype(float)))
 
-    def _if_white(self) -> float:
-        values, space = self._values, self._space
-        unexplained = math.sqrt(space.dot(values, values) / (self._live - self._fitted))
-        # Signal only adds to both measures. Differences tell nothing if the image fits them too.
-        rough = white_level(values, space) / math.sqrt(1 - self._fitted / self._live)
-        return self._unit * min(unexplained, rough)
+    def _if_white(self, signal: NDArray) -> float:
+        """From the residual or its second difference. Unfitted events only add to both."""
+        norm_of = self._space.norm
+        rough, rough_signal = (np.diff(each, 2) / math.sqrt(6) for each in (self._values, signal))
+        # What the image took out of the noise looked like the signal.
+        taken = self._fitted * min(norm_of(rough_signal) / (norm_of(signal) or 1.0), 1) ** 2
+        return self._unit * min(
+            norm_of(self._values) / math.sqrt(self._live - self._fitted),
+            norm_of(rough) / math.sqrt(self._live - taken) or math.inf,
+        )
 
 
-def _variance(gather: NDArray, band: NDArray, period: float) -> NDArray:
-    """Of what is incoherent from trace to trace, after the filter `band`."""
+def _variance(
+    gather: NDArray, signal: NDArray, band: NDArray, taken: float, period: float
+) -> NDArray:
+    """Of what is incoherent from trace to trace, after the filter `band`.
 
-    def power(traces: NDArray, live: NDArray) -> tuple[float, NDArray, NDArray]:
-        squares = live * scipy.fft.irfft(band * scipy.fft.rfft(live * traces), live.shape[1]) ** 2
+    The share `taken` of the noise is missing, and that part looked like the `signal`.
+    """
+
+    def power(traces: NDArray, live: NDArray, missing: float) -> tuple[float, NDArray, NDArray]:
+        filtered = scipy.fft.irfft(band * scipy.fft.rfft(live * traces), live.shape[1])
+        squares = live * filtered**2 / (1 - min(missing, _MOST_TAKEN))
         return squares.sum() / max(live.sum(), 1), squares, live
 
-    options = [power(gather, gather != 0)]
+    options = [power(gather, gather != 0, taken)]
     if len(gather) > _ORDER:
         live = sliding_window_view(gather != 0, _ORDER + 1, axis=0).all(axis=-1)
-        rough = np.diff(gather, _ORDER, axis=0) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
-        ends = ((_ORDER // 2,) * 2, (0, 0))
         if live.any():
-            options.append(power(np.pad(rough, ends, "edge"), np.pad(live, ends, "edge")))
+            incoherent = (norm(_across(signal)) / (norm(signal) or 1.0)) ** 2
+            options.append(power(_across(gather), np.pad(live, _ENDS, "edge"), taken * incoherent))
     # The difference makes aliased events louder.
     mean, squares, live = min(options, key=lambda each: each[0])
     widths = _TRACES, _PERIODS * period
     weight = gaussian_filter(live.astype(float), widths)
     return (gaussian_filter(squares, widths) + _FALLBACK * mean) / (weight + _FALLBACK)
+
+
+def _across(gather: NDArray) -> NDArray:
+    """The difference across the traces, scaled to keep the level of incoherent noise."""
+    gain = math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    return np.pad(np.diff(gather, _ORDER, axis=0) / gain, _ENDS, "edge")
 
 
 def mean_level(deviations: NDArray | float, signal: NDArray, space: DataSpace) -> float:

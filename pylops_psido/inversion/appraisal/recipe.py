@@ -17,7 +17,7 @@ from .result import Appraisal
 # Iterations without damping are taken to stop short of eigenvalues below this, at the least.
 _WEAKEST = 1e-3
 # A stand-in with a larger `Hessian.error_on` says little of the operator.
-_UNLIKE = 3.0
+_UNLIKE = 5.0
 
 
 def appraise(
@@ -80,12 +80,17 @@ def appraise(
     else:
         F = kept.operator.awake()
 
-    notes = [] if sigma else ["sigma: measured from the residual"]
+    notes = []
+    if not kept.subtracted:
+        notes.append("one pass in batches made the image; it is smoother than these figures say")
     damping = kept.damping
     if not damping.any() and not kept.penalties:
         damping = kept.light.weights(max(kept.course.settling, _WEAKEST), 0.0)
         notes.append("the image is undamped; a damping that suits its residual stands for its stop")
-    hessian, sigma, error, applications = measure(F, kept, damping, deviations, seed, show)
+    hessian, level, error, applications, white = measure(F, kept, damping, deviations, seed, show)
+    if not sigma:
+        how = "taken to be white" if white else "in its band, less what is coherent across traces"
+        notes.append(f"sigma: measured from the residual, {how}")
     if error > _UNLIKE:
         warn(
             "this appraisal is rough: the operator does not act like a filter that changes slowly "
@@ -94,7 +99,7 @@ def appraise(
         )
     return Appraisal(
         result.x,
-        sigma,
+        level,
         applications,
         layout.cell,
         _origin(F, kept),

@@ -129,8 +129,8 @@ class Appraisal:
         Coverage
             Its ``recovered`` is the share of a reflector's amplitude that comes back, for each of
             the ``dips`` (in radians, positive if it deepens towards larger x) and ``wavelengths``
-            (in m, across the layers). ``dip_range`` and ``wavelength_range`` span those that come
-            back at least half as well as the best; they are NaN if none does.
+            (in m, across the layers). ``dip_range`` and ``wavelength_range`` span those that are
+            seen at least half as well as the best; they are NaN if nothing is seen.
         """
         azimuth = number("azimuth", azimuth)
         if azimuth and len(self.spacing) < 3:

@@ -33,6 +33,8 @@ class Scale(NamedTuple):
     def bumps(self, places: Sequence[NDArray], tiles: Tiles) -> list[splines.Matrix]:
         """For each axis, the matrix from the coefficients to the values at `places`."""
         widths = tiles.wavelengths * [*[self.sideways] * (len(places) - 1), self.down]
+        if len(places) == 1:  # with no neighbours at the sides, it takes a longer stretch
+            widths = tiles.wavelengths * 2 * self.sideways
         return list(map(_bumps, places, tiles.grid, np.maximum(widths, 1.5)))
 
 

@@ -1,6 +1,7 @@
 """Wave packets on a padded grid, with the place, band and dip of each."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,8 +14,10 @@ from ...psido.spectrum import Spectrum
 
 # All wedges of a band share one grid, whatever its size.
 _TILING = Tiling(
-    tuple(1.15 * np.linspace(0, 1, 8) ** 1.25), {1: (0, 90), 2: (18, 22), 3: (6, 50)}, 1, 2**62
+    tuple(1.15 * np.linspace(0, 1, 6) ** 1.25), {1: (0, 90), 2: (18, 22), 3: (6, 50)}, 1, 2**62
 )
+# With no dips to tell apart, there can be more bands.
+_TRACE = _TILING._replace(bands=tuple(1.15 * np.linspace(0, 1, 11) ** 1.25))
 
 
 class Tiles(Packets):
@@ -22,12 +25,13 @@ class Tiles(Packets):
 
     def __init__(self, fields: NDArray, spacing: tuple[float, ...]) -> None:
         fields = faded(fields)
-        super().__init__(fields, spacing, _TILING)
+        super().__init__(fields, spacing, _TRACE if len(spacing) == 1 else _TILING)
         self.grid, self._spacing = self._grid, spacing
         # Cutting a field off between two filters would spread its spectrum.
         self._grid = self._padded
         #: The dominant one in cells, along each axis.
         self.wavelengths = Spectrum(fields, spacing).wavelengths
+        self.padded_cells = math.prod(self._padded)
         #: The number of tiles in each band.
         self.counts = [len(band.windows) for band in self._tiles]
 
