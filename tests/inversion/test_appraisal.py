@@ -22,6 +22,7 @@ from support import dense, misfit, noise
 
 import pylops_psido as psi
 from pylops_psido._core.data_space import DataSpace
+from pylops_psido._core.weights import Weights
 from pylops_psido.cluster.stack import rows_in
 from pylops_psido.inversion.appraisal import measurement
 from pylops_psido.inversion.appraisal.coverage import coverage_of
@@ -222,6 +223,16 @@ def test_sigma_is_the_given_one_or_else_the_migrations(hasty):
     own, given = psi.appraise(result), psi.appraise(result, sigma=3.0)
     assert (own.sigma, given.sigma) == pytest.approx((1, 3))
     assert misfit(given.noise_std, 3 * own.noise_std) < 1e-5
+
+
+@ROUGH
+def test_a_given_sigma_passes_the_weights_of_image_shots(hasty):
+    measured, result, _ = appraised(ONE)
+    halved = dataclasses.replace(
+        result, operator=Weights(np.full(result.data.shape, 0.5)) @ result.operator
+    )
+    assert psi.appraise(result, sigma=ONE.sigma).sigma == pytest.approx(measured.sigma, rel=0.15)
+    assert psi.appraise(halved, sigma=ONE.sigma).sigma < 0.6 * measured.sigma
 
 
 def test_an_undamped_image_gets_finite_error_bars_and_a_note(hasty):

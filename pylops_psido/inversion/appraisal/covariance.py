@@ -38,7 +38,7 @@ def local_covariance(hessian: Hessian, seed: int, noise_only: bool) -> NDArray:
     shape = gain / np.hypot(gain, _FADING) if noise_only else np.ones_like(gain)
     guide = shape[:, None] * shape
     weight = np.maximum(_averaged(guide, widths), np.finfo(float).tiny)
-    return guide * _averaged(total / count, widths) / weight
+    return guide * _averaged(np.divide(total, count), widths) / weight
 
 
 def _size(hessian: Hessian) -> int:

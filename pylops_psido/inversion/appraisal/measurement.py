@@ -16,6 +16,7 @@ from ..._core.weights import diagonal_of
 from ...hessian.diagonal import typical_illumination
 from ...hessian.phase_space import window_widths
 from ...psido.spectrum import Spectrum
+from ...solvers.objective import Term
 from ..migration.damping import DARKEST
 from ..migration.posterior import Posterior
 from ..migration.shot_sets import ShotSets
@@ -44,15 +45,17 @@ def measure(
     F: LinearOperator,
     kept: Posterior,
     damping: NDArray,
-    deviations: NDArray | float | None,
+    noise: NDArray | float | None,
     seed: int,
     show: bool,
 ) -> Measured:
     """Fit a stand-in to the migration's probes and to two more.
 
     Each new one is ``H⁻¹`` times white noise, and so lies where the error bars come from. The data
-    of the first are weighted by the noise's variance, which shows where in the image it is loud;
-    the noise's `deviations` are measured if they are None. The second first tests the stand-in.
+    of the first are weighted by the noise's variance, which shows where in the image it is loud.
+    The second first tests the stand-in.
+
+    The `noise` is a deviation, or a draw of it, or None if the residual has to serve as one.
     """
     light, space, rng = kept.light, kept.space, np.random.default_rng((seed, 1))
     sets = ShotSets(F, kept.data, space, whole=False)
@@ -72,20 +75,13 @@ def measure(
 
     with progress_bar("Appraising", 3, show and space.reports) as bar:
         model, shots = next_model(), sets.all
-        if deviations is None and not kept.subtracted:
+        if noise is None and not kept.subtracted:
             # A pass in batches leaves no residual. Half of them pay for one, and for this probe.
             shots = np.concatenate(sets.batches[: len(sets.batches) // 2])
         term = sets.term(shots, light.scaling)
-        if deviations is None:
-            values = term.target if kept.subtracted else term.residual(kept.x) / term.weight
-            trace, squared = space.agreed(hessian.traces(rng))
-            fitted = (2 * trace - squared) / term.weight**2
-            of_shots = shots_of(term.operator)
-            sizes = [values.size] if of_shots is None else of_shots._sizes
-            residual = Residual(values, sizes, kept.samples, fitted, space)
+        level = noise if isinstance(noise, float) else _residual(term, noise, kept, hessian, rng)
         signal = term.forward(model)
-        if deviations is None:
-            deviations = residual.deviations(signal)
+        deviations = level if isinstance(level, float) else level.deviations(signal)
         sigma = mean_level(deviations, signal, space)
         uneven = bool(np.ndim(deviations) and sigma)
         if uneven:
@@ -106,6 +102,20 @@ def measure(
         hessian.allow_for(error, rng)
         bar.update()
     return Measured(hessian, sigma, error, sets.applications, not np.ndim(deviations))
+
+
+def _residual(
+    term: Term, draw: NDArray | None, kept: Posterior, hessian: Hessian, rng: np.random.Generator
+) -> Residual:
+    """That of the `term`'s shots, or a `draw` of the noise, of which nothing has been fitted."""
+    fitted = 0.0
+    if draw is None:
+        draw = term.target if kept.subtracted else term.residual(kept.x) / term.weight
+        trace, squared = kept.space.agreed(hessian.traces(rng))
+        fitted = (2 * trace - squared) / term.weight**2
+    shots = shots_of(term.operator)
+    sizes = [draw.size] if shots is None else shots._sizes
+    return Residual(draw, sizes, kept.samples, fitted, kept.space)
 
 
 def _known_gain(F: LinearOperator, kept: Posterior) -> NDArray:

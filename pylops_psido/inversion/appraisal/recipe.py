@@ -1,11 +1,13 @@
 """The call, and the results that it refuses."""
 
+import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
 
 from ..._core.checks import integer, optional_positive, warn
 from ..._core.expressions import factors, leaves
-from ..._core.weights import Weights, diagonal_of
+from ..._core.shots import forward
+from ..._core.weights import Weights
 from ...modelling.born import Born
 from ..imaging import ShotImage
 from ..migration import Migration
@@ -72,11 +74,11 @@ def appraise(
         sigma = optional_positive("sigma", sigma) or kept.sigma
         seed = integer("seed", seed, least=0)
     layout, scales = kept.light.layout, kept.light.scales
-    deviations: NDArray | float | None = sigma
+    noise: NDArray | float | None = sigma
     if isinstance(result, ShotImage):
         F, scales = result.operator @ Weights(result.taper), scales * result.taper.ravel()
-        if sigma and (weights := diagonal_of(factors(result.operator)[1][0])) is not None:
-            deviations = sigma * weights.ravel().astype(float)
+        if sigma:
+            noise = sigma * _conditioned_noise(result, kept, seed)
     else:
         F = kept.operator.awake()
 
@@ -87,7 +89,7 @@ def appraise(
     if not damping.any() and not kept.penalties:
         damping = kept.light.weights(max(kept.course.settling, _WEAKEST), 0.0)
         notes.append("the image is undamped; a damping that suits its residual stands for its stop")
-    hessian, level, error, applications, white = measure(F, kept, damping, deviations, seed, show)
+    hessian, level, error, applications, white = measure(F, kept, damping, noise, seed, show)
     if not sigma:
         how = "taken to be white" if white else "in its band, less what is coherent across traces"
         notes.append(f"sigma: measured from the residual, {how}")
@@ -136,6 +138,13 @@ def _kept_by(result: Migration) -> Posterior:
         if holds:
             raise ValueError(f"`result` cannot be appraised: {reason}")
     return kept
+
+
+def _conditioned_noise(result: ShotImage, kept: Posterior, seed: int) -> NDArray:
+    """White noise of unit variance, after the weights and filters on the operator's data."""
+    *filters, born = factors(result.operator)[1]
+    rng = np.random.default_rng((seed, 3, kept.space.part))
+    return forward(filters, rng.standard_normal(born.shape[0]).astype(kept.data.dtype))
 
 
 def _origin(F: LinearOperator, kept: Posterior) -> tuple[float, ...]:
