@@ -55,6 +55,7 @@ from .modelling import (
     source_operator,
 )
 from .processing import (
+    AdaptiveSubtraction,
     ArrivalMute,
     BandPass,
     EndTaper,
@@ -84,6 +85,7 @@ __all__ = [
     "IRLS",
     "PCGLS",
     "AcousticBorn",
+    "AdaptiveSubtraction",
     "Adjugate",
     "AngleGathers",
     "Appraisal",

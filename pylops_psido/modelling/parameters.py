@@ -49,6 +49,16 @@ def field_of(medium: Medium, name: str) -> NDArray:
     return np.zeros(medium.shape) if field is None else field
 
 
+def impedance_change(parameters: Sequence[str], model: NDArray) -> NDArray:
+    """The relative one that acoustic `parameters` make. `model` has a first axis for them."""
+    names = tuple(name for name in parameters if name not in THOMSEN)
+    bulk = dict(zip(names, BULK_SENSITIVITY.get(names, ()), strict=True))
+    row = density_row(parameters)
+    return (
+        np.tensordot([bulk.get(n, 0) + (i == row) for i, n in enumerate(parameters)], model, 1) / 2
+    )
+
+
 def density(medium: Medium) -> NDArray:
     """The density that the wave equation takes."""
     return np.ones(medium.shape) if medium.rho is None else medium.rho

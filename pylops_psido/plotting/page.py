@@ -14,6 +14,7 @@ from .._core.shots import split
 from ..acquisition import Medium
 from ..acquisition.survey import trace_counts
 from ..inversion import ShotImage
+from ..inversion.sea_floor.recipe import SeaFloor
 from ..modelling import ExtendedBorn
 from ..modelling.born import Born
 from ..modelling.parameters import THOMSEN
@@ -43,7 +44,7 @@ def overview(
     -------
     dict of matplotlib.axes.Axes
         Named ``"gather"``, ``"inverted"``, ``"traces"``, ``"wavelets"``, ``"misfit"`` and
-        ``"image"``.
+        ``"image"``, and ``"sea_floor"`` if one was fitted.
     """
     if not isinstance(result, ShotImage):
         raise TypeError(f"`result` must come from `image_shots`, got {type(result).__name__}")
@@ -56,15 +57,21 @@ def overview(
         ["wavelets", "image", "image"],
         ["misfit", "image", "image"],
     ]
+    heights = [1.7, 1, 1]
+    if result.sea_floor is not None:
+        rows[1:] = ["wavelets", "sea_floor", "sea_floor"], *rows[2:], ["misfit", "image", "image"]
+        heights[1:] = 0.8, 0.7, 0.7
     with plt.rc_context({"font.size": 9}):
         _, axes = plt.subplot_mosaic(
-            rows, figsize=(11, 8.5), height_ratios=(1.7, 1, 1), layout="constrained"
+            rows, figsize=(11, 8.5), height_ratios=heights, layout="constrained"
         )
         _gathers(result, raw, shot, axes["gather"], axes["inverted"])
         _traces(result, axes["traces"])
         _wavelets(result, axes["wavelets"])
         _misfit(result, axes["misfit"])
         _image(result, component, axes["image"])
+        if result.sea_floor is not None:
+            _sea_floor(result.sea_floor, result.medium, axes["sea_floor"])
         for ax in axes.values():
             _with_prefixes(ax)
     return axes
@@ -173,6 +180,27 @@ def _image(result: ShotImage, component: int, ax: Axes) -> None:
     name = born.parameters[component]
     label = f"Change of {name}" if name in THOMSEN else "Relative perturbation"
     image(field, medium, ax, title=title, label=label)
+
+
+def _sea_floor(floor: SeaFloor, medium: Medium, ax: Axes) -> None:
+    """In 3D along the middle line, with the picks of all lines."""
+    x = np.linspace(*medium.bounds[-2], medium.shape[-2])
+    depth, reflection = (np.atleast_2d(each) for each in (floor.depth, floor.reflection))
+    line, cell = len(depth) // 2, medium.spacing[-1]
+    ax.plot(x, depth[line], label="Fitted")
+    ax.plot(*floor.picks[-2:], "k.", label="Picks")
+    ax.set(
+        title=f"Sea floor: leaves {floor.misfit:.0%} of the near offsets",
+        xlabel="x (m)",
+        ylabel="Depth (m)",
+        xlim=(x[0], x[-1]),
+        ylim=(depth.max() + cell, depth.min() - cell),
+    )
+    ax.legend(ncols=2)
+    right = ax.twinx()
+    right.plot(x, reflection[line], "C1:")
+    right.set_ylim(0, 1)
+    right.set_ylabel("Reflection coefficient", color="C1")
 
 
 def _with_prefixes(ax: Axes) -> None:

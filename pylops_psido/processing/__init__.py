@@ -5,10 +5,12 @@ from .band import usable_band
 from .band_pass import BandPass
 from .gain import Gain
 from .mute import Mute
+from .subtraction import AdaptiveSubtraction
 from .tapers import EndTaper, StationTaper
 from .trace_weights import TraceWeights
 
 __all__ = [
+    "AdaptiveSubtraction",
     "ArrivalMute",
     "BandPass",
     "EndTaper",

@@ -1,5 +1,7 @@
 """The band in which data hold signal."""
 
+import copy
+
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike, NDArray
@@ -47,10 +49,17 @@ class DataSpectrum:
         power = space.sum(own)
         if not power.any():
             power = np.ones_like(power)
-        self._raw = gaussian_filter1d(power, 2, mode="mirror")
-        width = max(2.0, _SMOOTHING * self._median(self._less_noise(self._raw)))
-        self._raw = gaussian_filter1d(power, width, mode="mirror")
-        self.power = self._less_noise(self._raw)
+        rough = gaussian_filter1d(power, 2, mode="mirror")
+        width = max(2.0, _SMOOTHING * self._median(self._less_noise(rough)))
+        self.with_noise = gaussian_filter1d(power, width, mode="mirror")
+        self.power = self._less_noise(self.with_noise)
+        self._noise = np.full(power.size, self._floor(self.with_noise))
+
+    def weighted(self, gain: NDArray) -> "DataSpectrum":
+        """That of the data after a filter with this amplitude at each frequency."""
+        other = copy.copy(self)
+        other.power, other._noise = self.power * gain**2, self._noise * gain**2
+        return other
 
     @property
     def period(self) -> float:
@@ -61,10 +70,12 @@ class DataSpectrum:
     def band(self) -> tuple[float, float]:
         """Around the median frequency. Notches do not end it, and hum does not extend it."""
         middle, top = self._median(self.power), self._level()
-        noise = (_ABOVE_NOISE - 1) * self._floor(self._raw)
+        noise = (_ABOVE_NOISE - 1) * self._noise
         share = np.cumsum(self.power) / self.power.sum()
-        low = np.argmax(self.power >= min(max(_LOWEST * top, noise), self.power[middle]))
-        faint = (self.power < max(_HIGHEST * top, noise)) & (share > 0.9)
+        low = np.argmax(
+            self.power >= np.minimum(np.maximum(_LOWEST * top, noise), self.power[middle])
+        )
+        faint = (self.power < np.maximum(_HIGHEST * top, noise)) & (share > 0.9)
         high = np.argmax(faint) if faint.any() else self.power.size - 1
         # A spectrum that does not fall towards zero frequency is that of noise there.
         low = np.max([low, middle // 8, 1])

@@ -13,7 +13,27 @@ from ..acquisition.survey import Survey
 _BLOCK = 2**20
 
 
-class BandPass(TraceFilter):
+class ZeroPhase(TraceFilter):
+    """Convolve each trace with symmetric `taps`, of which the middle one is at time zero."""
+
+    def __init__(self, survey: Survey, taps: NDArray, name: str) -> None:
+        self._taps = taps
+        super().__init__(dtype=np.float32, dims=survey.shape, dimsd=survey.shape, name=name)
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        traces = unmasked("the data", x).reshape(-1, self.dims[-1])
+        filtered = np.empty(traces.shape, np.result_type(x, np.float32))
+        taps = self._taps.astype(filtered.real.dtype)[None]
+        step = max(1, _BLOCK // traces.shape[1])
+        for first in range(0, len(traces), step):
+            block = slice(first, first + step)
+            filtered[block] = fftconvolve(traces[block], taps, mode="same", axes=1)
+        return filtered.ravel()
+
+    _rmatvec = _matvec
+
+
+class BandPass(ZeroPhase):
     """Keep the frequencies from `low` to `high`, with no change of phase.
 
     Parameters
@@ -49,9 +69,9 @@ class BandPass(TraceFilter):
             warn(f"the record is shorter than one period at `high`, {self.high:g}; the unit is Hz")
         below, above = self._widths = self._ramps(taper, nyquist)
         lags = np.arange(1 - survey.nt, survey.nt)
-        self._taps = _low_pass(lags, self.high * survey.dt, above * survey.dt)
-        self._taps -= _low_pass(lags, (self.low - below) * survey.dt, below * survey.dt)
-        super().__init__(dtype=np.float32, dims=survey.shape, dimsd=survey.shape, name="BandPass")
+        taps = _low_pass(lags, self.high * survey.dt, above * survey.dt)
+        taps -= _low_pass(lags, (self.low - below) * survey.dt, below * survey.dt)
+        super().__init__(survey, taps, "BandPass")
 
     def _ramps(self, taper: ArrayLike | None, nyquist: float) -> tuple[float, float]:
         room = (self.low, nyquist - self.high)
@@ -65,18 +85,6 @@ class BandPass(TraceFilter):
                 f"({room[0]:g}, {room[1]:g}) Hz"
             )
         return below, above
-
-    def _matvec(self, x: NDArray) -> NDArray:
-        traces = unmasked("the data", x).reshape(-1, self.dims[-1])
-        filtered = np.empty(traces.shape, np.result_type(x, np.float32))
-        taps = self._taps.astype(filtered.real.dtype)[None]
-        step = max(1, _BLOCK // traces.shape[1])
-        for first in range(0, len(traces), step):
-            block = slice(first, first + step)
-            filtered[block] = fftconvolve(traces[block], taps, mode="same", axes=1)
-        return filtered.ravel()
-
-    _rmatvec = _matvec
 
 
 def _low_pass(lags: NDArray, flat: float, ramp: float) -> NDArray:

@@ -19,6 +19,7 @@ from ...processing.arrival_mute import RAMP, mute_weights
 from ...processing.band import DataSpectrum
 from ...processing.noise_weights import noise_weights
 from ...processing.pulses import Pulse
+from .ghosts import Deghosting, ghosts
 
 #: None leaves the choice to us, and False skips the step.
 Override: TypeAlias = LinearOperator | ArrayLike | Literal[False] | None
@@ -68,6 +69,8 @@ class Conditioning:
         self.band, self._ramps, self.grid_limited = self._choose_band(band, highest)
         with space.guarded():
             self._filter = self._band_pass(survey)
+        self._band_is_free = band is None
+        self._deghosting: LinearOperator | None = None
         #: The dominant one, in the band.
         self.period = self.spectrum.period_in(*self.band)
 
@@ -92,6 +95,20 @@ class Conditioning:
             EndTaper(survey, self.fade).weights if fade is None else fade
         )
 
+    def deghost(self, medium: Medium, wavelets: NDArray) -> None:
+        """Raise the low frequencies that the ghosts take, and let the band reach down to them."""
+        response = ghosts(medium, self.survey, self.spectrum.frequencies, self._space)
+        everyone = np.concatenate(self._space.collect(wavelets))
+        # The mute's edge would add low frequencies of its own.
+        unmuted = self.weights * EndTaper(self.survey, self.fade).weights * self.data
+        spectrum = DataSpectrum(self.survey, unmuted, self._space)
+        weights = Deghosting(spectrum, response, everyone, self.period)
+        self._deghosting = weights.operator(self.survey)
+        if self._band_is_free and weights.low < self.band[0]:
+            self.band = weights.low, self.band[1]
+            self._ramps = self._ramps and (weights.low / 2, self._ramps[1])
+            self._filter = self._band_pass(self.survey)
+
     def reweight(self, residual: NDArray) -> None:
         """Weigh down, once, the parts of the data in which the `residual` is loud."""
         applied, period = self.window * self.weights, self.period
@@ -111,15 +128,21 @@ class Conditioning:
         """The data of even shots, in the band and with their first arrivals."""
         return self._filter.matvec(self.evened(self.data * (self.weights > 0)).ravel())
 
-    def problem(self) -> tuple[NDArray, NDArray]:
-        """The factors for the operator's data, and the recorded data to go with them.
+    def problem(self) -> tuple[LinearOperator, NDArray]:
+        """The filters for the operator's data, and the recorded data to go with them.
 
-        Half of the window and the weights comes before the filter, which would otherwise spread
+        Half of the window and the weights comes before the band-pass, which would otherwise spread
         the direct wave and the spikes. The other half comes after it, and removes the ringing.
+        Deghosting would raise the low frequencies of the window's edge, so all of that follows it.
         """
-        root = np.sqrt(self.window * self.weights).astype(self.data.dtype)
-        data = root * self._filter.matvec((root * self.data).ravel()).reshape(root.shape)
-        return self.evened(root**2), self.evened(data)
+        if self._deghosting is None:
+            root = np.sqrt(self.window * self.weights).astype(self.data.dtype)
+            data = root * self._filter.matvec((root * self.data).ravel()).reshape(root.shape)
+            return Weights(self.evened(root**2)), self.evened(data)
+        root = np.sqrt(self.weights).astype(self.data.dtype)
+        before, after = Weights(self.evened(root)), Weights(self.window * root)
+        data = (after @ self._deghosting @ self._filter @ before).matvec(self.data.ravel())
+        return after @ self._deghosting @ before, data.reshape(root.shape)
 
     def in_band(self, wavelets: NDArray, centre: int) -> tuple[NDArray, int]:
         """Wavelets through the filter, and their new centre."""

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ..._core.data_space import DataSpace
 from ...processing.pulses import envelope
+from ..sea_floor.recipe import SeaFloor
 from .conditioning import Conditioning
 from .imager import Attempt
 from .wavelets import Wavelets
@@ -16,10 +17,14 @@ def notes(
     wavelets: Wavelets,
     clearance: float | None,
     given: set[str],
+    steps: tuple[str, ...],
     applications: float,
     space: DataSpace,
 ) -> tuple[str, ...]:
-    """One line for each step. `given` names those that the user has overridden."""
+    """One line for each step. `given` names those that the user has overridden.
+
+    `steps` are the lines of those that only some data take.
+    """
     limit = ", as high as the grid carries" if c.grid_limited else ""
     chosen = {
         "band": f"{c.band[0]:.3g} to {c.band[1]:.3g} Hz{limit}",
@@ -34,9 +39,25 @@ def notes(
     return (
         *lines,
         f"wavelet: {_wavelets(wavelets, c.survey.dt, space)}",
+        *steps,
         f"image: leaves {last.unexplained:.0%} of the data{judged}; "
         f"{applications:.3g} applications, stopped on {result.stop!r}",
     )
+
+
+def describe_floor(floor: SeaFloor) -> str:
+    """The line on a fitted sea floor."""
+    return (
+        f"sea_floor: {floor.depth.min():.4g} to {floor.depth.max():.4g} m deep, with a reflection "
+        f"coefficient of {np.median(floor.reflection):.2f}; leaves {floor.misfit:.0%} of the near "
+        "offsets"
+    )
+
+
+def subtraction(subtracts: bool, last: Attempt) -> tuple[str, ...]:
+    """The line on the background's own data, if they were subtracted."""
+    way = "through matching filters" if last.problem.matched else "as simulated"
+    return (f"background: its own data subtracted, {way}",) * subtracts
 
 
 def describe_weights(c: Conditioning, space: DataSpace) -> str:

@@ -1,7 +1,7 @@
 """The call, and the order of its steps."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,16 @@ from ...io.storage import PathLike
 from ...modelling import AcousticBorn
 from ...modelling.born import Born
 from ...modelling.compatibility import check_geometry
+from ...modelling.engine.wave_born import WaveBorn
 from ...processing import BandPass, Gain
 from ..migration.recipe import doubt, warn_of
 from .conditioning import Conditioning, Override
 from .first_breaks import too_early
 from .imager import Imager, Settings
-from .notes import notes
+from .marine import prepare
+from .notes import notes, subtraction
 from .result import ShotImage
+from .revision import against_backscatter, unless_interrupted, without_multiples
 from .search import final_attempt
 from .wavelets import candidates
 
@@ -37,6 +40,10 @@ def image_shots(
     end_taper: Override = None,
     station_taper: Override = None,
     point_sources: bool = False,
+    background: bool | None = None,
+    sea_floor: bool = True,
+    deghost: bool = True,
+    multiples: bool = True,
     blocky: bool = False,
     niter: int | None = None,
     damping: float = 1.0,
@@ -50,12 +57,13 @@ def image_shots(
 
     It finds the usable band, mutes the direct and refracted waves, sets bad traces aside, evens
     out the shots, estimates the wavelet if there is none, and calls `least_squares_migration`.
+    Under a free surface it also fits the sea floor and subtracts the multiples.
     `plotting.overview` draws what it did.
 
     Parameters
     ----------
     medium : Medium
-        A smooth background, in 2D or 3D.
+        The background, in 2D or 3D. It is smooth, but for any sea floor or salt.
     survey : Survey
         With or without a wavelet.
     d : array_like
@@ -72,6 +80,18 @@ def image_shots(
     point_sources : bool, optional
         The data of a 2D line spread from a point, as field data do. They then get the `Gain` that
         turns this into the spreading from a line. In 3D it changes nothing.
+    background : bool, optional
+        Simulate the medium's own data and subtract them. By default, if it has a sharp boundary or
+        gets a fitted sea floor. False also turns off the next two steps.
+    sea_floor : bool, optional
+        With water under a free surface, fit the floor's depth and strength to the near offsets, and
+        image in a medium that has that floor.
+    deghost : bool, optional
+        With a fitted or a sharp floor under a free surface, weight up the low frequencies that the
+        ghosts weaken.
+    multiples : bool, optional
+        Under a free surface, predict the multiples of the image's own reflectors. If they matter,
+        subtract them and invert again.
     blocky : bool, optional
         Sharpen the image by `edge_preserving_inversion`, for about 20 to 40 further applications.
         Several parameters share their edges. This last step has no checkpoint.
@@ -80,7 +100,7 @@ def image_shots(
     show : bool, optional
         Show progress, and print what was chosen.
     checkpoint : str or os.PathLike, optional
-        As for `least_squares_migration`. If the wavelets or weights take further inversions,
+        As for `least_squares_migration`. If there are further inversions,
         those get files beside it, with ``-2``, ``-3`` and so on after the stem.
     comm : mpi4py.MPI.Intracomm, optional
         The ranks, if `survey` and `d` are this one's share of the shots. All get the whole image.
@@ -99,9 +119,9 @@ def image_shots(
 
     Notes
     -----
-    Multiples stay in the data, and are imaged as if they were reflectors. A wavelet that the
-    direct wave does not give leaves the image's scale and a constant phase open. See
-    :doc:`/recorded`.
+    A wavelet that neither the direct wave nor the sea floor gives leaves the image's scale and a
+    constant phase open. Unless ``parameters`` is given, the image is of velocity, or of impedance
+    if a sharp boundary fills that one with backscatter. See :doc:`/recorded` and :doc:`/marine`.
 
     Examples
     --------
@@ -117,7 +137,9 @@ def image_shots(
     space = data_space(comm)
     with space.guarded():
         check_geometry(medium, survey)
-        blocky = flag("blocky", blocky)
+        blocky, multiples = flag("blocky", blocky), flag("multiples", multiples)
+        sea_floor, deghost = flag("sea_floor", sea_floor), flag("deghost", deghost)
+        background = None if background is None else flag("background", background)
         data = flat_vector("d", d, survey.shape).reshape(survey.shape)
         data = data.astype(working_dtype(data), copy=False)
         if flag("point_sources", point_sources) and medium.ndim == 2:
@@ -133,6 +155,8 @@ def image_shots(
             None if checkpoint is None else Path(checkpoint),
         )
         imager = Imager(medium, survey, operator, options, space, settings)
+        if background and not isinstance(imager.kind, WaveBorn):
+            raise ValueError("`background=True` needs a wave equation; pass operator=AcousticBorn")
     if not space.any(data.any()):
         warn("`d` is all zero, and so is the image; check that the right traces were read")
         weights = False  # or no trace would be left to build an operator for
@@ -144,22 +168,28 @@ def image_shots(
     }
     c = Conditioning(medium, survey, data, imager.highest_frequency, space, **overrides)
     overrides["station_taper"] = station_taper
-    distance = imager.set_taper(station_taper, c.period)
     early = too_early(c, space)
     found = candidates(c, medium, imager.free_surface, imager.in_fluid(), space)
-    last, wavelets = final_attempt(imager, c, found, space)
-    result = last.result
+    setting = prepare(imager, c, found, space, sea_floor, background, deghost)
+    distance = imager.set_taper(station_taper, c.period, setting.depth)
+    last, wavelets = final_attempt(imager, c, setting.candidates, space)
+    steps = setting.notes + subtraction(imager.subtracts, last)
+    if last.finished and (turned := against_backscatter(imager, c, last, setting.depth)):
+        del last  # and its wavefields
+        last, wavelets = final_attempt(imager, c, [wavelets], space)
+        steps += turned
+    if multiples and last.finished and wavelets.absolute:
+        again = unless_interrupted(partial(without_multiples, imager, last, space), space)
+        last, more = again or (last.interrupted(), ("multiples: interrupted, and left in",))
+        steps += more
     given = {name for name, value in overrides.items() if value is not None}
-    lines = notes(c, last, wavelets, distance, given, imager.applications, space)
+    lines = notes(c, last, wavelets, distance, given, steps, imager.applications, space)
     sharp = None
-    try:
-        if blocky and last.x.any() and result.stop != "interrupted":
-            sharp = imager.blocky(last)
-    except KeyboardInterrupt:
-        if not space.survives_ctrl_c:
-            raise
-        result = replace(result, stop="interrupted")
-        lines += ("blocky: interrupted before its first pass; this is the least-squares image",)
+    if blocky and last.finished:
+        if (sharp := unless_interrupted(partial(imager.blocky, last), space)) is None:
+            last = last.interrupted()
+            lines += ("blocky: interrupted before its first pass; this is the least-squares image",)
+    result = last.result
     if sharp is not None:
         lines += (f"blocky: {sharp.applications:.3g} more applications", *sharp.notes)
     final = sharp or result
@@ -173,7 +203,7 @@ def image_shots(
         stop=final.stop or result.stop,
         held_out=result.held_out,
         damping=result.damping,
-        medium=medium,
+        medium=imager.medium,
         survey=last.survey,
         operator=last.operator,
         data=last.data,
@@ -183,6 +213,7 @@ def image_shots(
         taper=imager.taper,
         set_aside={} if c.edits is None else c.edits.set_aside,
         blocky=sharp,
+        sea_floor=setting.fitted,
         notes=lines,
         _posterior=result._posterior,
     )

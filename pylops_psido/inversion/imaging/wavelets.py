@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from ..._core.data_space import DataSpace
 from ...acquisition import Medium, Survey
-from ...modelling.rays.arrivals import at_stations, rock_at
 from ...processing.band import DataSpectrum
 from ...processing.mute import ramp
 from ...processing.pulses import Pulse
 from .conditioning import Conditioning
 from .direct_wave import DirectWave
+from .ghosts import ghosts
 
 # The direct wave gives the wavelet if that explains this share of its energy in a typical shot.
 _EXPLAINED = 0.9
@@ -119,9 +119,9 @@ def _from_spectrum(
         1 - medium.ndim / 2
     )
     if free_surface:
-        ghosts = _ghosts(medium, survey, frequencies, space)
-        least = _NOTCH * np.average(ghosts, weights=spectrum.power)
-        amplitude *= ghosts / (ghosts**2 + least**2)
+        response = ghosts(medium, survey, frequencies, space)
+        least = _NOTCH * np.average(response, weights=spectrum.power)
+        amplitude *= response / (response**2 + least**2)
 
     def pulse(delay: float) -> NDArray:
         moved = amplitude * np.exp(2j * np.pi * frequencies * (direct.lags[0] - delay))
@@ -143,16 +143,3 @@ def _from_spectrum(
         )
         for name, each in delays.items()
     ]
-
-
-def _ghosts(medium: Medium, survey: Survey, frequencies: NDArray, space: DataSpace) -> NDArray:
-    """The amplitude that a free surface gives a vertical ray between typical stations."""
-    response = np.ones(frequencies.size)
-    for stations in (survey.sources, np.hstack([survey.sources[:, :0], *survey.receivers])):
-        rock = rock_at(medium, stations)
-        speed = at_stations(medium, medium.vp, stations) * rock.phase_speed(np.sin(rock.tilt) ** 2)
-        times = (stations[-1] - medium.origin[-1]) / speed
-        time = space.sum(times.sum()) / space.sum(times.size)
-        # Stations on the surface record motion, which has no notch.
-        response *= np.abs(np.sin(2 * np.pi * frequencies * time)) if time > 0 else 1
-    return response

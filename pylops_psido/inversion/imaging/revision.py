@@ -1,0 +1,72 @@
+"""Second inversions, where a finished image shows that one would help."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._core.data_space import DataSpace, T
+from ...modelling import AcousticBorn
+from .boundaries import backscatter
+from .conditioning import Conditioning
+from .imager import Attempt, Imager
+from .multiples import surface_multiples
+
+# A velocity image gives way to one of impedance if this share of its energy lies below its band.
+_NOISY = 0.1
+# Multiples are subtracted if the residual holds the first share of their predicted strength, and
+# they make up the second of its energy. The image has fitted the rest, as false reflectors.
+_PRESENT, _WORTHWHILE = 0.25, 0.05
+# A damped image predicts them too weak, so they are raised to that strength, up to this factor.
+_LOUDEST = 2.0
+# No reflector has a larger relative perturbation, so the wavelet's scale must be wrong.
+_IMPOSSIBLE = 2.0
+
+
+def unless_interrupted(step: Callable[[], T], space: DataSpace) -> T | None:
+    """Its result, or None after Ctrl-C, so that the image so far is not lost."""
+    try:
+        return step()
+    except KeyboardInterrupt:
+        if not space.survives_ctrl_c:
+            raise
+        return None
+
+
+def against_backscatter(
+    imager: Imager, c: Conditioning, last: Attempt, floor: NDArray | None
+) -> tuple[str, ...]:
+    """Turn the imager to impedance if the parameter is ours to choose, and say so if it was."""
+    chosen = "parameters" in imager.options or last.born.parameters != ("vp",)
+    if chosen or not isinstance(last.born, AcousticBorn):
+        return ()
+    if (share := backscatter(imager.medium, floor, last.x, c.period)) < _NOISY:
+        return ()
+    imager.options["parameters"] = "impedance"
+    return (f"parameters: impedance, since {share:.0%} of the velocity image was backscatter",)
+
+
+def without_multiples(
+    imager: Imager, last: Attempt, space: DataSpace
+) -> tuple[Attempt, tuple[str, ...]]:
+    """Predict the surface multiples of the image's reflectors, and invert again if they matter."""
+    born, problem = last.born, last.problem
+    if not (isinstance(born, AcousticBorn) and born.free_surface):
+        return last, ()
+    if not 0 < np.quantile(abs(last.x), 0.999) < _IMPOSSIBLE:
+        return last, ()
+    with space.guarded():
+        predicted = problem.filters @ surface_multiples(born, last.x)
+    imager.applications += 1
+    residual = last.data - imager.predicted(last)
+    agreement = space.dot(residual, predicted)
+    strength = agreement / (space.dot(predicted, predicted) or 1.0)
+    share = strength * agreement / (space.dot(residual, residual) or 1.0)
+    if strength < _PRESENT or share < _WORTHWHILE:
+        return last, ("multiples: those of the image's reflectors are too faint to subtract",)
+    note = f"multiples: those of the image's reflectors, {share:.0%} of its residual, subtracted"
+    predicted *= min(max(strength, 1.0), _LOUDEST)
+    again = imager.invert(born, problem.without(predicted, last.survey, space))
+    if again.result.stop == "interrupted":
+        raise KeyboardInterrupt
+    return again, (note,)

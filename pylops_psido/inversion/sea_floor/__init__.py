@@ -1,0 +1,1 @@
+"""The depth and the strength of the sea floor, from the near offsets."""
