@@ -50,6 +50,8 @@ benchmark: speed $(VENV)/.$(MPI)
 	$(BIN)/python benchmarks/stencil.py
 	$(BIN)/python benchmarks/recorded.py --peers $(PEERS)
 	$(BIN)/python benchmarks/field.py
+	$(BIN)/python benchmarks/marine.py
+	$(BIN)/python benchmarks/appraisal.py
 	$(BIN)/python benchmarks/gathers.py
 	$(BIN)/python benchmarks/waveform.py --peers $(PEERS)
 	$(BIN)/python benchmarks/convergence.py

@@ -12,7 +12,9 @@ import pylops_psido as psi
 OFF = {"background": False, "multiples": False}
 
 
-def imaged(medium: psi.Medium, survey: psi.Survey, d: np.ndarray, **options: object):
+def imaged(
+    medium: psi.Medium, survey: psi.Survey, d: np.ndarray, **options: object
+) -> psi.ShotImage:
     with warnings.catch_warnings(action="ignore"):  # of the images with the steps turned off
         return psi.image_shots(medium, survey, d, show=False, **options)
 
@@ -28,15 +30,15 @@ def sea(case: Marine) -> None:
     print(
         f"{case.name}: {reference:.3f} without a free surface; {case.score(plain.x):.3f} with one"
     )
-    # What the multiples add to a plain image, beside the image without them.
-    parts = np.transpose([(plain.x - clean.x)[case.scored], clean.x[case.scored]])
+    # What the multiples add to a plain image, beside the image without them and the truth.
+    parts = np.array([plain.x - clean.x, clean.x, case.truth])[:, case.scored].T
     for error in (None, 2, -2):
         result = run(error, case.raw(), free_surface=True)
         score, false = case.score(result.x), np.linalg.lstsq(parts, result.x[case.scored])[0]
         cells = abs(result.sea_floor.depth - case.floor) / case.rock.spacing[-1]
         print(
             f"  floor {'smoothed' if error is None else f'{error:+} cells'}: {score:.3f}, "
-            f"{score / reference:.2f} of that; {false[0] / false[1]:.0%} of the false reflectors "
+            f"{score / reference:.2f} of that; {false[0]:.0%} of the false reflectors "
             f"left; depth within {np.quantile(cells, 0.9):.2f} cells; "
             f"{result.applications:.1f} applications",
             flush=True,

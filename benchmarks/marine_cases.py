@@ -1,4 +1,4 @@
-"""Full-wave shots over a sea floor or a body of salt, and the backgrounds that a user might have."""
+"""Full-wave shots over a sea floor or a body of salt, and a user's backgrounds for them."""
 
 import itertools
 from dataclasses import dataclass
@@ -95,7 +95,9 @@ def flooded(rock: psi.Medium, floor: NDArray) -> psi.Medium:
     return psi.Medium(1 / (wet / WATER["vp"] + (1 - wet) / rock.vp), rock.spacing, rho=rho)
 
 
-def towed(shots: NDArray, offsets: NDArray, depths: tuple[float, float], *record: object):
+def towed(
+    shots: NDArray, offsets: NDArray, depths: tuple[float, float], *record: object
+) -> psi.Survey:
     cables = [line((shot - offsets)[offsets <= shot], depths[1]) for shot in shots]
     return psi.Survey(line(shots, depths[0]), cables, *record)
 

@@ -19,7 +19,7 @@ from ..acquisition.spectrum import top_frequency
 
 # In periods: the default lengths of the filter and of a window, and the step between taps.
 _LENGTH, _WINDOW, _STEP = 1.0, 6.0, 1 / 6
-# A window's filter is damped by this share of the energy that the shot's filter leaves there.
+# A window's filter is damped by this share of the energy of the primaries there.
 _CAUTION = 0.3
 # Neighbouring taps are nearly alike, so each is damped by this share of its own energy.
 _RIDGE = 1e-4
@@ -146,16 +146,22 @@ class _Shot:
     ) -> None:
         self.size, self._step, self._nt = events.size, step, events.shape[1]
         self._padded = np.pad(events / peak(events), ((0, 0), (reach, reach))).astype(np.float32)
-        whole = self._windows(*(np.ones((1, n)) for n in events.shape))
-        self.stages = [whole]
+        rows, columns = (np.ones((1, n)) for n in events.shape)
+        self.stages = [_Windows(rows, columns, np.linalg.inv(self._normal(rows, columns)))]
         data = data / np.float64(peak(data))
-        matched = self.matched(data, whole)
-        if not matched.any():
+        if not (matched := self.matched(data, self.stages[0])).any():
             return
-        rows, columns = map(_tapers, events.shape, sizes)
         gain = np.sum(matched**2) / np.sum(np.square(self._padded, dtype=float))
-        left = rows @ (data - matched) ** 2 @ columns.T
-        self.stages.append(self._windows(rows, columns, _CAUTION * left / gain))
+        rows, columns = map(_tapers, events.shape, sizes)
+        normal, left = self._normal(rows, columns), data - matched
+        primaries = left
+        # The second round no longer mistakes the errors of the prediction for primaries.
+        for _ in range(2):
+            damping = _CAUTION / gain * rows @ primaries**2 @ columns.T
+            damped = normal + np.multiply.outer(damping, np.eye(normal.shape[-1]))
+            local = _Windows(rows, columns, np.linalg.inv(damped))
+            primaries = left - self.matched(left, local)
+        self.stages.append(local)
 
     def matched(self, gather: NDArray, windows: _Windows) -> NDArray:
         """The prediction, filtered in each window to fit the gather."""
@@ -169,15 +175,14 @@ class _Shot:
     def _copies(self) -> NDArray:
         return sliding_window_view(self._padded, self._nt, axis=1).swapaxes(0, 1)[:: self._step]
 
-    def _windows(self, rows: NDArray, columns: NDArray, damping: NDArray | float = 0.0) -> _Windows:
+    def _normal(self, rows: NDArray, columns: NDArray) -> NDArray:
+        """Each window's normal matrix, never singular."""
         copies = self._copies.astype(float)
-        normal = np.moveaxis(
-            [rows @ (each * copies) @ columns.T for each in copies], (0, 1), (2, 3)
-        )
+        normal = np.array([rows @ (each * copies) @ columns.T for each in copies])
+        normal = normal.transpose(2, 3, 0, 1)
         energy = np.trace(normal, axis1=2, axis2=3) / len(copies)
-        ridge = damping + _RIDGE * (energy + _RIDGE * (energy.mean() or 1.0))
-        normal += np.multiply.outer(ridge, np.eye(len(copies)))
-        return _Windows(rows, columns, np.linalg.inv(normal))
+        ridge = _RIDGE * (energy + _RIDGE * (energy.mean() or 1.0))
+        return normal + np.multiply.outer(ridge, np.eye(len(copies)))
 
 
 def _tapers(size: int, width: float) -> NDArray:

@@ -15,6 +15,7 @@ import numpy as np
 import pylops
 import pytest
 import restarts
+import seas
 from mpi4py import MPI
 from pylops.optimization.callback import Callbacks, CostToDataCallback
 from pylops_mpi import DistributedArray, MPIVStack, Partition
@@ -397,6 +398,16 @@ def raw_shots_give_the_serial_image():
         assert result.notes == expected.notes
 
 
+def marine_imaging_gives_the_serial_floor_and_image():
+    for survey in (seas.SURVEY, earths.without_wavelet(seas.SURVEY)[:2]):
+        data = (seas.raw() if survey.wavelet is not None else seas.without_direct())[: len(survey)]
+        medium, options = seas.SEA.background(None), {"free_surface": True, "show": False}
+        expected = psi.image_shots(medium, survey, data, **options)
+        result = psi.image_shots(medium, survey[ROWS], data[ROWS], comm=WORLD, **options)
+        agree(result.sea_floor.depth, expected.sea_floor.depth, 1e-3)
+        agree(result.x, expected.x, 2e-2)
+
+
 def waveform_inversion_gives_the_serial_model():
     for shots, survey in ((8, earths.without_wavelet(lens.SURVEY)), (2, lens.SURVEY)):
         survey, data = survey[:shots], lens.data()[:shots]
@@ -426,6 +437,7 @@ FIRST = [
     extended_migration_is_the_serial_one,
     migrations_are_the_serial_ones,
     raw_shots_give_the_serial_image,
+    marine_imaging_gives_the_serial_floor_and_image,
     ten_shots_on_three_ranks,
     two_shots_on_three_ranks,
     two_shots_in_shale_on_three_ranks,

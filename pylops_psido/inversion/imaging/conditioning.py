@@ -66,9 +66,10 @@ class Conditioning:
             wavelets = np.concatenate(space.collect(survey.wavelets))
             self.follow(Pulse.of(wavelets, survey.wavcenter, survey.dt))
         self.spectrum = DataSpectrum(survey, self.window * data, space)
-        self.band, self._ramps, self.grid_limited = self._choose_band(band, highest)
+        self.band, ramps, self.grid_limited = self._choose_band(band, highest)
         with space.guarded():
-            self._filter = self._band_pass(survey)
+            self._filter = BandPass(survey, *self.band, ramps)
+        self._ringing = _RINGING / max(self.band[0], self.band[1] / 20)
         self._band_is_free = band is None
         self._deghosting: LinearOperator | None = None
         #: The dominant one, in the band.
@@ -103,11 +104,13 @@ class Conditioning:
         unmuted = self.weights * EndTaper(self.survey, self.fade).weights * self.data
         spectrum = DataSpectrum(self.survey, unmuted, self._space)
         weights = Deghosting(spectrum, response, everyone, self.period)
-        self._deghosting = weights.operator(self.survey)
-        if self._band_is_free and weights.low < self.band[0]:
-            self.band = weights.low, self.band[1]
-            self._ramps = self._ramps and (weights.low / 2, self._ramps[1])
-            self._filter = self._band_pass(self.survey)
+        (low, high), (below, above) = self.band, self._filter._widths
+        if self._band_is_free and weights.low < low:
+            low, below = weights.low, weights.low / 2
+        # The low cut joins the weights. A wavelet's would be a little off, which they would magnify.
+        self._deghosting = weights.operator(self.survey, low, below)
+        self._filter = BandPass(self.survey, None, high, (0.0, above))
+        self.band = low, high
 
     def reweight(self, residual: NDArray) -> None:
         """Weigh down, once, the parts of the data in which the `residual` is loud."""
@@ -147,17 +150,14 @@ class Conditioning:
     def in_band(self, wavelets: NDArray, centre: int) -> tuple[NDArray, int]:
         """Wavelets through the filter, and their new centre."""
         dt = self.survey.dt
-        margin = math.ceil(_RINGING / (max(self.band[0], self.band[1] / 20) * dt))
+        margin = math.ceil(self._ringing / dt)
         padded = np.pad(wavelets, ((0, 0), (margin, margin)))
         nt, count = padded.shape[1], len(padded)
         trace = Survey(np.zeros((2, 1)), np.zeros((2, 1)), dt, nt)
-        band_pass = self._band_pass(trace)
+        band_pass = BandPass(trace, self._filter.low, self._filter.high, self._filter._widths)
         filtered = np.reshape([band_pass.matvec(each) for each in padded], (count, nt))
         ends = EndTaper(trace, margin * dt / 2).weights.ravel()
         return filtered * ends * ends[::-1], centre + margin
-
-    def _band_pass(self, survey: Survey) -> BandPass:
-        return BandPass(survey, *self.band, self._ramps)
 
     def _choose_band(self, band: Any, highest: float) -> tuple[tuple[float, float], Any, bool]:
         nyquist = 0.5 / self.survey.dt

@@ -15,7 +15,7 @@ from ...processing.mute import ramp
 
 # Low frequencies are raised at most so many times.
 _MOST = 50.0
-# Where the data are over so many times as loud as the wavelet can have made them, the rest is noise.
+# Data that are over so many times as loud as the wavelet can have made them are noise.
 _LOUDER = 2.0
 # The filter reaches so many periods to either side.
 _REACH = 8.0
@@ -60,9 +60,11 @@ class Deghosting:
         #: The band's lower end, once the data are so weighted.
         self.low = spectrum.weighted(self._gain).band[0]
 
-    def operator(self, survey: Survey) -> ZeroPhase:
-        """The filter."""
+    def operator(self, survey: Survey, low: float, width: float) -> ZeroPhase:
+        """The filter, with a ramp of this `width` to zero below `low`, both in Hz."""
+        frequencies = scipy.fft.rfftfreq(self._size, survey.dt)
+        gain = self._gain * ramp(frequencies - low + width, width)
         lags = np.arange(1 - survey.nt, survey.nt)
         taper = ramp(_REACH - abs(lags) * survey.dt / self._period, _REACH)
-        taps = scipy.fft.irfft(self._gain, self._size)[lags] * taper
+        taps = scipy.fft.irfft(gain, self._size)[lags] * taper
         return ZeroPhase(survey, np.trim_zeros(taps), "Deghosting")

@@ -186,7 +186,8 @@ def image_shots(
     lines = notes(c, last, wavelets, distance, given, steps, imager.applications, space)
     sharp = None
     if blocky and last.finished:
-        if (sharp := unless_interrupted(partial(imager.blocky, last), space)) is None:
+        sharp = unless_interrupted(partial(imager.blocky, last), space)
+        if sharp is None:
             last = last.interrupted()
             lines += ("blocky: interrupted before its first pass; this is the least-squares image",)
     result = last.result

@@ -1,5 +1,6 @@
 """Second inversions, where a finished image shows that one would help."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,13 +15,15 @@ from .multiples import surface_multiples
 
 # A velocity image gives way to one of impedance if this share of its energy lies below its band.
 _NOISY = 0.1
-# Multiples are subtracted if the residual holds the first share of their predicted strength, and
-# they make up the second of its energy. The image has fitted the rest, as false reflectors.
-_PRESENT, _WORTHWHILE = 0.25, 0.05
-# A damped image predicts them too weak, so they are raised to that strength, up to this factor.
-_LOUDEST = 2.0
+# Multiples are subtracted if the data and the residual hold these shares of their predicted
+# strength, and they make up the third of the data's norm.
+_IN_DATA, _IN_RESIDUAL, _WORTHWHILE = 0.5, 0.15, 0.05
+# A damped image predicts them too weak, by up to this factor.
+_LOUDEST = 2.5
 # No reflector has a larger relative perturbation, so the wavelet's scale must be wrong.
 _IMPOSSIBLE = 2.0
+
+_FAINT = "multiples: the data show next to none of the image's reflectors"
 
 
 def unless_interrupted(step: Callable[[], T], space: DataSpace) -> T | None:
@@ -58,14 +61,16 @@ def without_multiples(
     with space.guarded():
         predicted = problem.filters @ surface_multiples(born, last.x)
     imager.applications += 1
-    residual = last.data - imager.predicted(last)
-    agreement = space.dot(residual, predicted)
-    strength = agreement / (space.dot(predicted, predicted) or 1.0)
-    share = strength * agreement / (space.dot(residual, residual) or 1.0)
-    if strength < _PRESENT or share < _WORTHWHILE:
-        return last, ("multiples: those of the image's reflectors are too faint to subtract",)
-    note = f"multiples: those of the image's reflectors, {share:.0%} of its residual, subtracted"
-    predicted *= min(max(strength, 1.0), _LOUDEST)
+    energy = space.dot(predicted, predicted) or 1.0
+    strength = space.dot(last.data, predicted) / energy
+    share = strength * math.sqrt(energy) / space.norm(last.data)
+    if strength < _IN_DATA or share < _WORTHWHILE:
+        return last, (_FAINT,)
+    # Primaries may happen to look like the multiples, but those the image explains in full.
+    if space.dot(last.data - imager.predicted(last), predicted) < _IN_RESIDUAL * energy:
+        return last, (_FAINT,)
+    note = f"multiples: those of the image's reflectors subtracted, {share:.0%} of the data"
+    predicted *= min(strength, _LOUDEST)
     again = imager.invert(born, problem.without(predicted, last.survey, space))
     if again.result.stop == "interrupted":
         raise KeyboardInterrupt

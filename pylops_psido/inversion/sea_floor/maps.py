@@ -32,7 +32,7 @@ def smooth_maps(
         roughness += sparse.kron(sparse.kron(before, slope.T @ slope), after)
     known = normal[range(count), range(count)]
     units = np.sqrt([each[each > 0].mean() if each.any() else 1.0 for each in known])
-    normal = normal + (np.eye(count) * damping)[..., None]
+    normal = normal + np.multiply(np.eye(count), damping)[..., None]
     blocks = [
         [sparse.diags_array(normal[i, k] / (units[i] * units[k])) for k in range(count)]
         for i in range(count)

@@ -155,7 +155,7 @@ class FloorFit:
 
 
 def _reflection(picks: Pick) -> tuple[float, bool]:
-    """The floor's typical coefficient, and whether the direct wave gave it, or else the multiple."""
+    """The floor's typical coefficient, and whether the direct wave gave it, not the multiple."""
     direct_share, _, multiple_share = np.median(picks.shares, axis=0)
     with_direct = bool(direct_share > _DIRECT and np.median(picks.direct) > 0)
     ratios = picks.primary / picks.direct if with_direct else picks.multiple / picks.primary

@@ -13,6 +13,8 @@ from .echoes import Echoes
 from .maps import columns
 from .water import Water
 
+# Within so many wavelengths of the source, the direct wave drowns all else.
+_CLEARANCE = 0.4
 # A pick is made on so many of a shot's nearest traces.
 _NEAREST = 8
 # Offsets up to so many times the depth show the speed under the floor.
@@ -56,7 +58,8 @@ class Traces:
         for shot, usable in enumerate(survey.gathers(sound)):
             source, spread = survey.sources[:, shot], survey.receivers[shot]
             afloat = np.maximum(spread[-1], source[-1]) - self._surface < water.deepest.min()
-            if (chosen := np.flatnonzero(usable.all(axis=1) & afloat)).size:
+            apart = np.linalg.norm(spread.T - source, axis=1) > _CLEARANCE * period * water.speed
+            if (chosen := np.flatnonzero(usable.all(axis=1) & afloat & apart)).size:
                 self._order[shot] = chosen[np.argsort(self._offsets(shot, chosen), kind="stable")]
         self.shots = list(self._order)
 
