@@ -3,8 +3,8 @@ A marine survey with multiples
 ==============================
 
 A cable is towed over a hard, rolling sea floor. The waves ring in the water, and each reflector is
-followed by a train of copies. The background is smooth, as a velocity analysis leaves it, and has no
-sea floor. `~pylops_psido.image_shots` fits one, and subtracts what it predicts.
+followed by a train of copies. The background is smooth, as a velocity analysis leaves it, and has
+no sea floor. `~pylops_psido.image_shots` fits one, and subtracts what it predicts.
 """
 
 import warnings

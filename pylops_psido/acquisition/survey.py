@@ -150,7 +150,8 @@ class Survey:
             Its sample at time zero, by default the same as before.
         """
         centre = self.wavcenter if wavcenter is None else wavcenter
-        return Survey(self.sources, self.receivers, self.dt, self.nt, wavelet, centre, self.t0)
+        receivers = self.receivers or self._no_spreads()
+        return Survey(self.sources, receivers, self.dt, self.nt, wavelet, centre, self.t0)
 
     def __len__(self) -> int:
         return self.sources.shape[1]

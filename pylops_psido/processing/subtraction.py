@@ -42,12 +42,15 @@ class AdaptiveSubtraction(ShotFilter):
         The data, likewise and with the same mutes. They set the damping: where the prediction is
         faint beside the rest, a window's filter could only fit primaries, and is held back.
     length : float, optional
-        Of the filters, in s. By default one period of the prediction's median frequency, which
-        mends half a period of error. With 0, only the strength is matched.
+        Of the filters, in s. By default one period, which mends half a period of error.
+        With 0, only the strength is matched.
     window : float, optional
         Length of the windows in s, by default six periods. They overlap by half.
     traces : int, optional
         Their width, in the order of the traces in each shot.
+    period : float, optional
+        The dominant one in s, which also spaces the filters' taps. By default, that of the
+        prediction's median frequency; under MPI give it, so that all ranks filter alike.
 
     Notes
     -----
@@ -81,12 +84,13 @@ class AdaptiveSubtraction(ShotFilter):
         length: float | None = None,
         window: float | None = None,
         traces: int = 32,
+        period: float | None = None,
     ) -> None:
         events, data = (
             survey.gathers(flat_vector(name, values, survey.shape))
             for name, values in (("predicted", predicted), ("d", d))
         )
-        period = _period(events, survey.dt)
+        period = _period(events, survey.dt) if period is None else positive("period", period)
         self.length = _LENGTH * period if length is None else non_negative("length", length)
         self.window = _WINDOW * period if window is None else positive("window", window)
         self.traces = integer("traces", traces, least=1)

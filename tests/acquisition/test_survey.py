@@ -90,3 +90,8 @@ def test_slips_are_named(changes, message):
 def test_start_in_milliseconds_warns(t0):
     with pytest.warns(UserWarning, match="`t0` may be in ms"):
         small_survey(t0=t0)
+
+
+def test_no_shots_keep_their_shape_with_another_wavelet():
+    survey = psi.Survey(np.zeros((2, 2)), np.ones((2, 5)), 0.004, 20)[:0]
+    assert survey.with_wavelet([1.0], 0).shape == survey.shape == (0, 5, 20)

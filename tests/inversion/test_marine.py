@@ -1,12 +1,13 @@
 """Sea floors, multiples and salt, on data from the full wave equation."""
 
 import functools
+from dataclasses import replace
 
 import earths
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from marine_cases import flooded, smoothed
+from marine_cases import Salt, flooded, smoothed
 from seas import SEA, SURVEY, raw, without_direct
 from support import line, misfit, pulse
 
@@ -85,6 +86,36 @@ def test_without_a_wavelet_or_a_direct_wave_the_multiple_gives_the_depth_and_the
     assert peak == pytest.approx(10, abs=2)
 
 
+def test_a_reversed_polarity_goes_into_the_wavelet():
+    result = floor_only(data=-raw())
+    assert abs(result.sea_floor.depth - SEA.floor)[COVERED].max() < 0.2 * 12.5
+    assert result.survey.wavelets.min() == pytest.approx(-SURVEY.wavelet.max(), rel=0.1)
+
+
+def test_a_record_that_cuts_the_direct_wave_takes_the_strength_from_the_multiple():
+    late = psi.Survey(SURVEY.sources, SURVEY.receivers, 0.004, SURVEY.nt - 25, t0=0.1, **pulse(12))
+    found = floor_only(survey=late, data=raw()[:, 25:]).sea_floor.reflection[COVERED].mean()
+    assert found == pytest.approx(default().sea_floor.reflection[COVERED].mean(), abs=0.08)
+
+
+def test_a_rough_floor_is_fitted_from_the_mediums_shape_and_zero_offsets_do_no_harm():
+    stations = line(np.arange(90) * 12.5, 12.5)
+    survey = psi.Survey(stations[:, 12::16], stations, 0.004, 201, **pulse(12))
+    sea = replace(SEA, name="rough", floor=160 + 25 * np.sin(np.arange(90) / 2.5), survey=survey)
+    found = floor_only(sea.background(1.5), survey, sea.raw()).sea_floor
+    assert abs(found.depth - sea.floor)[COVERED].max() < 0.3 * 12.5
+
+
+@pytest.mark.slow
+def test_gathers_take_the_floor_but_predict_no_further_multiples():
+    options = {"operator": psi.ExtendedBorn, "max_offset": 12.5, "niter": 1}
+    result = marine(
+        SEA.background(None), SURVEY[2:4], np.vstack(SURVEY.gathers(raw())[2:4]), **options
+    )
+    assert result.sea_floor is not None
+    assert not said(result, "multiples")
+
+
 def test_data_without_multiples_are_left_alone():
     medium, data = SEA.background(None), SEA.demultipled()
     result = marine(medium, SURVEY, data)
@@ -158,18 +189,14 @@ def test_an_inexact_prediction_is_matched():
     assert salt_score(result) > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:do not trust")
-def test_backscatter_turns_the_image_to_impedance(monkeypatch):
-    monkeypatch.setattr(revision, "_NOISY", 0.02)  # this body is too small to make 10%
-
-    def long_waves(result):
-        power = abs(np.fft.rfft(result.x)) ** 2
-        return power[:, :3].sum() / power.sum()
-
-    chosen = image(*salt()[:3], background=False, niter=2)
-    velocity = image(*salt()[:3], background=False, niter=2, parameters="vp")
+def test_backscatter_turns_the_image_to_impedance():
+    case = Salt()
+    chosen = image(case.medium, case.survey, case.raw(), background=False)
+    velocity = image(case.medium, case.survey, case.raw(), background=False, parameters="vp")
     assert "impedance" in said(chosen, "parameters")
-    assert long_waves(chosen) < 0.5 * long_waves(velocity)
+    assert case.below_band(chosen.x) < 0.5 * case.below_band(velocity.x)
 
 
 def test_only_sharp_media_reflect():

@@ -107,7 +107,7 @@ class Conditioning:
         (low, high), (below, above) = self.band, self._filter._widths
         if self._band_is_free and weights.low < low:
             low, below = weights.low, weights.low / 2
-        # The low cut joins the weights. A wavelet's would be a little off, which they would magnify.
+        # The low cut joins the weights. They would magnify the small error of a wavelet's.
         self._deghosting = weights.operator(self.survey, low, below)
         self._filter = BandPass(self.survey, None, high, (0.0, above))
         self.band = low, high

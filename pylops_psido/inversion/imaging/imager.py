@@ -31,7 +31,7 @@ from .wavelets import Wavelets
 
 # The model is faded out within so many wavelengths of a station.
 _CLEARANCE = 1.5
-# It is faded out over so many cells above a sharp sea floor.
+# It is faded out over so many cells above a sea floor that the background has.
 _ABOVE_FLOOR = 2
 
 
@@ -119,7 +119,7 @@ class Imager:
     def set_taper(self, override: Override, period: float, floor: NDArray | None) -> float | None:
         """Choose the taper near the stations unless it is given, and return its distance.
 
-        It also takes out the water above a sharp `floor`.
+        It also takes out the water above the background's `floor`.
         """
         survey, medium, distance = self._survey, self.medium, None
         if (taper := factors_of("station_taper", override, self.kind.dims)) is None:
@@ -157,7 +157,7 @@ class Imager:
                 own = problem.filters @ born._simulate(keep=True)
         if own is not None:
             self.applications += 0.5
-            problem = problem.without(own, survey, self._space)
+            problem = problem.without(own, survey, c.period, self._space)
         return self.invert(born, problem, enough)
 
     def invert(

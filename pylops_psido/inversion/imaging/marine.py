@@ -55,7 +55,10 @@ def prepare(
         except NoFloorError as reason:
             # The medium's own floor, which the data do not bear out, is no reason to subtract.
             imager.subtracts = background or reflects(kind.medium, depth)
-            return Setting(candidates, None, None, (f"sea_floor: not fitted, since {reason}",))
+            cure = "; pass sea_floor=False to trust the medium's own" * water.sharp
+            return Setting(
+                candidates, None, None, (f"sea_floor: not fitted, since {reason}{cure}",)
+            )
         candidates, depth = [wavelets], fitted.depth
         notes.append(describe_floor(fitted))
     imager.subtracts = background or depth is not None or reflects(kind.medium)
@@ -74,7 +77,7 @@ def _fit(
     candidates: list[Wavelets],
     space: DataSpace,
 ) -> tuple[SeaFloor, Wavelets]:
-    """With the first candidates in the data's scale, or else with those of the floor's echo."""
+    """The floor, and the wavelets in the data's scale: the first candidates, or else its echo's."""
     if kind.surroundings is not kind.medium:
         raise NoFloorError("`surroundings` would keep the old one")
     survey = c.survey

@@ -28,10 +28,12 @@ class Problem(NamedTuple):
     #: Whether the filters end in an `AdaptiveSubtraction`.
     matched: bool = False
 
-    def without(self, predicted: NDArray, survey: Survey, space: DataSpace) -> "Problem":
+    def without(
+        self, predicted: NDArray, survey: Survey, period: float, space: DataSpace
+    ) -> "Problem":
         """Less events that have been through the filters."""
         with space.guarded():
-            S = AdaptiveSubtraction(survey, predicted, self.data)
+            S = AdaptiveSubtraction(survey, predicted, self.data, period=period)
             plain, matched = self.data - predicted, S.matvec(self.data.ravel())
         fitting = abs(space.dot(plain, predicted)) <= _OFF * space.dot(predicted, predicted)
         if fitting and space.dot(matched, matched) >= _FAR_BETTER * space.dot(plain, plain):

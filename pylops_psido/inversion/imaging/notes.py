@@ -48,7 +48,7 @@ def notes(
 def describe_floor(floor: SeaFloor) -> str:
     """The line on a fitted sea floor."""
     return (
-        f"sea_floor: {floor.depth.min():.4g} to {floor.depth.max():.4g} m deep, with a reflection "
+        f"sea_floor: z = {floor.depth.min():.4g} to {floor.depth.max():.4g} m, with a reflection "
         f"coefficient of {np.median(floor.reflection):.2f}; leaves {floor.misfit:.0%} of the near "
         "offsets"
     )

@@ -179,7 +179,7 @@ def image_shots(
         last, wavelets = final_attempt(imager, c, [wavelets], space)
         steps += turned
     if multiples and last.finished and wavelets.absolute:
-        again = unless_interrupted(partial(without_multiples, imager, last, space), space)
+        again = unless_interrupted(partial(without_multiples, imager, last, c.period, space), space)
         last, more = again or (last.interrupted(), ("multiples: interrupted, and left in",))
         steps += more
     given = {name for name, value in overrides.items() if value is not None}

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.data_space import DataSpace, T
-from ...modelling import AcousticBorn
+from ...modelling import AcousticBorn, ExtendedBorn
+from ...modelling.born import Born
 from .boundaries import backscatter
 from .conditioning import Conditioning
 from .imager import Attempt, Imager
@@ -23,7 +25,7 @@ _LOUDEST = 2.5
 # No reflector has a larger relative perturbation, so the wavelet's scale must be wrong.
 _IMPOSSIBLE = 2.0
 
-_FAINT = "multiples: the data show next to none of the image's reflectors"
+_FAINT = "multiples: those of the image's reflectors are too faint to subtract"
 
 
 def unless_interrupted(step: Callable[[], T], space: DataSpace) -> T | None:
@@ -41,7 +43,7 @@ def against_backscatter(
 ) -> tuple[str, ...]:
     """Turn the imager to impedance if the parameter is ours to choose, and say so if it was."""
     chosen = "parameters" in imager.options or last.born.parameters != ("vp",)
-    if chosen or not isinstance(last.born, AcousticBorn):
+    if chosen or not _is_plain(last.born):
         return ()
     if (share := backscatter(imager.medium, floor, last.x, c.period)) < _NOISY:
         return ()
@@ -50,11 +52,11 @@ def against_backscatter(
 
 
 def without_multiples(
-    imager: Imager, last: Attempt, space: DataSpace
+    imager: Imager, last: Attempt, period: float, space: DataSpace
 ) -> tuple[Attempt, tuple[str, ...]]:
     """Predict the surface multiples of the image's reflectors, and invert again if they matter."""
     born, problem = last.born, last.problem
-    if not (isinstance(born, AcousticBorn) and born.free_surface):
+    if not (_is_plain(born) and born.free_surface):
         return last, ()
     if not 0 < np.quantile(abs(last.x), 0.999) < _IMPOSSIBLE:
         return last, ()
@@ -71,7 +73,11 @@ def without_multiples(
         return last, (_FAINT,)
     note = f"multiples: those of the image's reflectors subtracted, {share:.0%} of the data"
     predicted *= min(strength, _LOUDEST)
-    again = imager.invert(born, problem.without(predicted, last.survey, space))
+    again = imager.invert(born, problem.without(predicted, last.survey, period, space))
     if again.result.stop == "interrupted":
         raise KeyboardInterrupt
     return again, (note,)
+
+
+def _is_plain(born: Born) -> TypeGuard[AcousticBorn]:
+    return isinstance(born, AcousticBorn) and not isinstance(born, ExtendedBorn)

@@ -79,7 +79,8 @@ class Echoes:
         for bounces in range(3):
             near = abs(self._shot.t - self._time(depth, bounces) - delay) < self._period
             own = np.sum(near * (factors[bounces] * waves[bounces]) ** 2)
-            shares.append(own / (own + np.sum(near * left**2) or 1.0))
+            whole = not near[:, 0].any() or self._shot.t0 <= 0  # a late record may cut it
+            shares.append(whole * own / (own + np.sum(near * left**2) or 1.0))
         return Pick(depth, factors[0], factors[1], factors[2], shares)
 
     def blind(self, pulse: NDArray, centre: int, bounds: tuple[float, float]) -> Trials | None:

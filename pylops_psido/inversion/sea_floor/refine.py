@@ -39,6 +39,8 @@ _RULES = {
 }
 # The steps end after so many, or after one that lowers the misfit by less than this share.
 _STEPS, _GAIN = 4, 0.1
+# A floor without picks is sought within so many cells.
+_SHIFT = 3
 # The simulations reach so many wavelengths below the floor.
 _BELOW = 2.0
 
@@ -83,6 +85,12 @@ class Refinement:
         self._columns = columns(model.rock, np.hstack([np.empty((model.rock.ndim, 0)), *midpoints]))
         self._recorded = near.window * near.data
         self._size = space.norm(self._recorded) or 1.0
+
+    def shifted(self, depth: NDArray) -> Floor:
+        """The best of the floors that lie up to a few cells above or below this one."""
+        cells = np.arange(-_SHIFT, _SHIFT + 0.1, 0.5) * self._model.water.dz
+        floors = [Floor(depth + each, *np.zeros((3, *depth.shape))) for each in cells]
+        return min(floors, key=lambda floor: self._space.norm(self._residual(floor)))
 
     def run(self, floor: Floor, free: Sequence[str]) -> tuple[Floor, float]:
         """With these of its fields fitted, and the share of the data that it leaves."""

@@ -78,6 +78,17 @@ class Water:
         )
         return bool(half < max(_UNIFORM, _CURVED * whole))
 
+    def outline(self, depth: NDArray, at: NDArray) -> NDArray:
+        """The shape of the floor. In a smooth medium, that of the speed at these flat columns."""
+        if self.sharp:
+            return self.shallowest
+        vp = self.medium.vp
+        level = np.median(_at(vp.reshape(-1, vp.shape[-1])[at], depth / self.dz))
+        cell = np.maximum(_first(vp > level), 1)
+        above, under = _at(vp, cell - 1), _at(vp, cell)
+        part = (level - above) / np.where(under > above, under - above, np.inf)
+        return self.dz * (cell - 1 + np.clip(part, 0, 1))
+
     def rock(self, depth: NDArray) -> Medium:
         """The medium without its water, for a floor at about this `depth`.
 
