@@ -157,7 +157,7 @@ class Imager:
                 own = problem.filters @ born._simulate(keep=True)
         if own is not None:
             self.applications += 0.5
-            problem = problem.without(own, survey, c.period, self._space)
+            problem = problem.without(own, survey, c.period, self._space, wavelets.calibrated)
         return self.invert(born, problem, enough)
 
     def invert(

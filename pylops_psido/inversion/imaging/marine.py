@@ -45,11 +45,12 @@ def prepare(
     kind, water = imager.kind, Water.of(imager.medium)
     if not isinstance(kind, WaveBorn) or background is False:
         return Setting(candidates, None, None, ())
-    marine = kind.free_surface and not isinstance(kind, ElasticBorn)
+    acoustic = not isinstance(kind, ElasticBorn)
     fitted, depth, notes = None, None, []
     if water is not None and water.sharp:
         depth = water.shallowest + kind.medium.origin[-1]
-    if water is not None and marine and sea_floor:
+    # Without multiples, a floor that the medium lacks is a reflector like any other.
+    if water is not None and acoustic and sea_floor and (kind.free_surface or water.sharp):
         try:
             fitted, wavelets = _fit(imager, kind, water, c, candidates, space)
         except NoFloorError as reason:
@@ -63,7 +64,7 @@ def prepare(
         notes.append(describe_floor(fitted))
     imager.subtracts = background or depth is not None or reflects(kind.medium)
     # The filter spreads the direct wave and the floor's reflection, so those must be predicted.
-    if deghost and marine and depth is not None and candidates[0].absolute:
+    if deghost and acoustic and kind.free_surface and depth is not None and candidates[0].absolute:
         c.deghost(imager.medium, candidates[0].values)
         notes.append("deghost: low frequencies weighted up, as far as they stand above the noise")
     return Setting(candidates, fitted, depth, tuple(notes))
@@ -85,17 +86,22 @@ def _fit(
         simulate,
         elastic=False,
         space_order=kind.space_order,
-        free_surface=True,
+        free_surface=kind.free_surface,
         aperture=_APERTURE * c.period * water.speed,
         workers=kind.workers,
         dtype=kind.dtype,
     )
-    fit = FloorFit(Traces(water, survey, c.unmuted(), c.weights > 0, c.period), forward, space)
+    traces = Traces(water, survey, c.unmuted(), c.weights > 0, c.period, kind.free_surface)
+    fit = FloorFit(traces, forward, space)
 
-    def fitted(wavelets: Wavelets) -> tuple[SeaFloor, Wavelets]:
+    def fitted(wavelets: Wavelets, calibrated: bool = True) -> tuple[SeaFloor, Wavelets]:
         floor, imager.medium, scales = fit.run(*c.in_band(wavelets.values, wavelets.centre))
-        return floor, wavelets._replace(values=wavelets.values * scales[:, None])
+        return floor, wavelets._replace(
+            values=wavelets.values * scales[:, None], calibrated=calibrated
+        )
 
+    if not kind.free_surface:
+        return fitted(candidates[0])
     if candidates[0].absolute:
         try:
             return fitted(candidates[0])
@@ -104,4 +110,5 @@ def _fit(
                 raise
     guess = candidates[-1]  # with the reflections' spectrum
     values = fit.wavelet(np.concatenate(space.collect(guess.values[:1]))[0], guess.centre)
-    return fitted(Wavelets(np.tile(values, (len(survey), 1)), guess.centre, "from the sea floor"))
+    echo = Wavelets(np.tile(values, (len(survey), 1)), guess.centre, "from the sea floor")
+    return fitted(echo, calibrated=False)

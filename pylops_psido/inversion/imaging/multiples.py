@@ -29,13 +29,19 @@ class Problem(NamedTuple):
     matched: bool = False
 
     def without(
-        self, predicted: NDArray, survey: Survey, period: float, space: DataSpace
+        self,
+        predicted: NDArray,
+        survey: Survey,
+        period: float,
+        space: DataSpace,
+        calibrated: bool = True,
     ) -> "Problem":
-        """Less events that have been through the filters."""
+        """Less events that have been through the filters, and are `calibrated` to the data."""
         with space.guarded():
             S = AdaptiveSubtraction(survey, predicted, self.data, period=period)
             plain, matched = self.data - predicted, S.matvec(self.data.ravel())
-        fitting = abs(space.dot(plain, predicted)) <= _OFF * space.dot(predicted, predicted)
+        off = abs(space.dot(plain, predicted)) > _OFF * space.dot(predicted, predicted)
+        fitting = calibrated or not off
         if fitting and space.dot(matched, matched) >= _FAR_BETTER * space.dot(plain, plain):
             return self._replace(data=plain.astype(self.data.dtype))
         return Problem(S @ self.filters, matched.reshape(plain.shape), True)

@@ -84,8 +84,8 @@ def image_shots(
         Simulate the medium's own data and subtract them. By default, if it has a sharp boundary or
         gets a fitted sea floor. False also turns off the next two steps.
     sea_floor : bool, optional
-        With water under a free surface, fit the floor's depth and strength to the near offsets, and
-        image in a medium that has that floor.
+        With water under a free surface, or over a sharp floor, fit the floor's depth and strength
+        to the near offsets, and image in a medium that has that floor.
     deghost : bool, optional
         With a fitted or a sharp floor under a free surface, weight up the low frequencies that the
         ghosts weaken.

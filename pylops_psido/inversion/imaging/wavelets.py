@@ -43,6 +43,8 @@ class Wavelets(NamedTuple):
     #: Whether matching them to the data has no more to give.
     settled: bool = True
     matched: bool = False
+    #: Whether the fit of the sea floor has set their scale, and did not make them.
+    calibrated: bool = False
 
     def pulse(self, dt: float, space: DataSpace) -> Pulse:
         """One for all the shots."""

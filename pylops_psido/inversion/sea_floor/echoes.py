@@ -10,6 +10,7 @@ from scipy.special import j0, y0
 
 from ...acquisition import Survey
 from ...processing.mute import ramp
+from .water import Water
 
 # Depths are tried so many to a wavelength.
 _STEPS = 48
@@ -46,11 +47,12 @@ class Trials(NamedTuple):
 
 
 class Echoes:
-    """A few near traces of one shot. Depths are below the free surface, and density is 1."""
+    """A few near traces of one shot. Depths are below the top row, and density is 1."""
 
     def __init__(
-        self, shot: Survey, traces: NDArray, surface: float, speed: float, period: float
+        self, shot: Survey, traces: NDArray, water: Water, free_surface: bool, period: float
     ) -> None:
+        surface, speed, self._free_surface = water.medium.origin[-1], water.speed, free_surface
         source, receivers = shot.sources, shot.receivers[0]
         self._offsets = np.linalg.norm(receivers[:-1] - source[:-1], axis=0)[:, None]
         self._source, self._receivers = source[-1, 0] - surface, receivers[-1, :, None] - surface
@@ -117,8 +119,10 @@ class Echoes:
         return depths, np.array([np.vdot(w, data) / (np.vdot(w, w).real or 1.0) for w in waves])
 
     def _green(self, depth: float, bounces: int) -> NDArray:
-        """The spectra of a spike's echo off a rigid floor, with its ghosts."""
+        """The spectra of a spike's echo off a rigid floor, with any ghosts."""
         ends = [(1, -1), (1, 1)] + [(-1, -1), (-1, 1)] * (bounces > 0)
+        if not self._free_surface:
+            ends = {0: [(1, -1)], 1: [(-1, -1)]}.get(bounces, [])
         total = np.zeros(self._data.shape, complex)
         for up, down in ends:
             height = 2 * bounces * depth + up * self._source + down * self._receivers

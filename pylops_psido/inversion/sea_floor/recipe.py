@@ -124,6 +124,8 @@ class FloorFit:
         picks, polarity = self._picks(Source(wavelets, centre, pulse)), 1
         if picks.with_direct and np.median(picks.every.direct) < 0:
             picks, polarity = self._picks(Source(-wavelets, centre, pulse)), -1
+        if not (picks.with_direct or traces.free_surface):
+            raise NoFloorError("neither a direct wave nor a multiple gives its strength")
         # Picks assume a flat floor. A rough one has to take its shape from the medium.
         if water.sharp and picks.with_direct and picks.shares[1] < _FLAT:
             depth, places, reflection = water.shallowest, picks.places[:, :0], None
@@ -164,7 +166,7 @@ class FloorFit:
             floor, misfit = refinement.run(floor._replace(rho=0 * depth), ("depth", "vp"))
         if misfit > _POOR:
             raise NoFloorError(f"the best floor leaves {misfit:.0%} of its reflection")
-        if with_direct:
+        if with_direct and traces.free_surface:
             late = traces.multiples(source, floor.depth)
             if multiples_found(model, floor, late, traces.period, space) < _PRESENT:
                 raise NoFloorError(_SINGLE)

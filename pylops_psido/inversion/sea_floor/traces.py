@@ -50,9 +50,16 @@ class Traces:
     """
 
     def __init__(
-        self, water: Water, survey: Survey, data: NDArray, sound: NDArray, period: float
+        self,
+        water: Water,
+        survey: Survey,
+        data: NDArray,
+        sound: NDArray,
+        period: float,
+        free_surface: bool,
     ) -> None:
         self.water, self.survey, self.period = water, survey, period
+        self.free_surface = free_surface
         self._gathers, self._surface = survey.gathers(data), water.medium.origin[-1]
         self._order: dict[int, NDArray] = {}
         for shot, usable in enumerate(survey.gathers(sound)):
@@ -78,7 +85,7 @@ class Traces:
         stations = survey.sources[:, [shot]], survey.receivers[shot][:, chosen]
         own = Survey(*stations, survey.dt, survey.nt, t0=survey.t0)
         traces = self._gathers[shot][chosen].astype(float)
-        return Echoes(own, traces, self._surface, self.water.speed, self.period)
+        return Echoes(own, traces, self.water, self.free_surface, self.period)
 
     def reflections(self, source: Source, depth: NDArray, with_direct: bool) -> Excerpt:
         """The near offsets, until the floor's reflection has passed.
