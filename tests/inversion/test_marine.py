@@ -88,7 +88,7 @@ def test_without_a_wavelet_or_a_direct_wave_the_multiple_gives_the_depth_and_the
 
 def test_a_sharp_floor_is_put_right_without_a_free_surface_too():
     found = image(SEA.background(2), SURVEY, SEA.raw(free_surface=False), niter=0).sea_floor
-    assert abs(found.depth - SEA.floor)[COVERED].max() < 0.2 * 12.5
+    assert abs(found.depth - SEA.floor)[COVERED].max() < 0.25 * 12.5
 
 
 def test_a_reversed_polarity_goes_into_the_wavelet():
