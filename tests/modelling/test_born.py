@@ -165,7 +165,7 @@ def test_spacing_in_kilometres_warns():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"parameters": ("rho", "vp")}, r"`parameters` must be one of 'vp', \('vp', 'rho'\)"),
+        ({"parameters": ("rho", "vp")}, r"`parameters` must be one of 'vp', 'impedance', \('vp', "),
         ({"space_order": 5}, "`space_order` must be even"),
         ({"space_order": 18}, "at most 16"),
         ({"dtype": "complex64"}, "`dtype` must be float32 or float64"),

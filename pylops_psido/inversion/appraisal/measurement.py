@@ -126,7 +126,7 @@ def _known_gain(F: LinearOperator, kept: Posterior) -> NDArray:
         if diagonal is None:
             break
         outer = outer * diagonal.ravel()
-    # A rank without shots shows none.
+    # A part without shots shows none.
     outer = kept.space.agreed(outer, int(np.argmax(kept.space.collect(F.shape[0]))))
     gain = outer.reshape(images.shape[1:]) * images.any(axis=0)
     widths = window_widths(Spectrum(images, layout.cell))

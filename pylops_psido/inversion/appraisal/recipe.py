@@ -131,7 +131,7 @@ def _kept_by(result: Migration) -> Posterior:
         "its run ended before the damping was chosen; raise `niter`": (
             course.stage <= Stage.JUDGED or not (course.iterations or result.stop == "tol")
         ),
-        "pickling has dropped its operator, which does not pickle or is spread over ranks; "
+        "pickling has dropped its operator, which does not pickle or is distributed; "
         "appraise it first, and pickle the appraisal": kept.operator is None,
     }
     for reason, holds in reasons.items():

@@ -25,8 +25,9 @@ _DIRECT, _PRIMARY, _MULTIPLE = 0.9, 0.5, 0.15
 _FLAT = 0.85
 # A floor's reflection coefficient lies in this range; the multiples of a weaker one do no harm.
 _WEAKEST, _STRONGEST = 0.08, 0.65
-# Data hold the floor's multiples if they have this share of their simulated strength.
-_PRESENT = 0.5
+# Data hold the floor's multiples if they have this share of their simulated strength. A primary at
+# the same time can cancel over half of it, while data without them show under a tenth.
+_PRESENT = 0.25
 # Shots within this share of the typical strength have that strength.
 _ALIKE = 0.05
 # A floor that leaves more of its reflection is not trusted.
