@@ -28,7 +28,8 @@ def dot_error(operator, seed=0):
 
 def script_environment():
     """For a Python process that imports the same package and helpers as the tests."""
-    folders = [Path(psi.__file__).parents[1], Path(__file__).parent]
+    tests = Path(__file__).parent
+    folders = [Path(psi.__file__).parents[1], tests, tests.parent / "benchmarks"]
     return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
 
 
