@@ -3,12 +3,16 @@
 import atexit
 import functools
 import sys
+import time
 from types import TracebackType
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from .._core.resources import usable_cores
+
+# Seconds for the launcher to pass a traceback on. It drops what it has not when the job ends.
+_GRACE = 1.0
 
 
 def world() -> Any:
@@ -63,6 +67,7 @@ def _end_job_on_error() -> None:
             sys.stderr.flush()
         finally:
             if (job := _job()) is not None:
+                time.sleep(_GRACE)
                 job.Abort(1)
 
     sys.excepthook = abort

@@ -399,11 +399,15 @@ def raw_shots_give_the_serial_image():
 
 
 def marine_imaging_gives_the_serial_floor_and_image():
-    for survey in (seas.SURVEY, earths.without_wavelet(seas.SURVEY)[:2]):
-        data = (seas.raw() if survey.wavelet is not None else seas.without_direct())[: len(survey)]
+    blind = earths.without_wavelet(seas.SURVEY)[3:5]
+    for survey, data in ((seas.SURVEY, seas.raw()), (blind, seas.without_direct())):
+        gathers = seas.SURVEY.gathers(data)[3:5] if survey is blind else survey.gathers(data)
+        whole, own = (np.concatenate([[], *map(np.ravel, g)]) for g in (gathers, gathers[ROWS]))
         medium, options = seas.SEA.background(None), {"free_surface": True, "show": False}
-        expected = psi.image_shots(medium, survey, data, **options)
-        result = psi.image_shots(medium, survey[ROWS], data[ROWS], comm=WORLD, **options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "do not trust")  # two shots make a poor image
+            expected = psi.image_shots(medium, survey, np.float32(whole), **options)
+            result = psi.image_shots(medium, survey[ROWS], np.float32(own), comm=WORLD, **options)
         agree(result.sea_floor.depth, expected.sea_floor.depth, 1e-3)
         agree(result.x, expected.x, 2e-2)
 
