@@ -60,7 +60,9 @@ class Medium:
     Notes
     -----
     `simulate`, `AcousticBorn` and `ExtendedBorn` honour anisotropy and attenuation, and the other
-    operators refuse them. See :doc:`/rocks`.
+    operators refuse them. See :doc:`/waves`.
+
+    Cells above 30,000 m/s or kg/m³ are refused as null values, unless all cells are that large.
 
     Examples
     --------

@@ -81,6 +81,7 @@ def generalized_inversion(
     ----------
     F : pylops.LinearOperator or callable
         Any real operator. With `forward`, a function that returns its derivative at a model.
+        It may be an ``MPIVStack``; `d`, `Cd` and what `forward` returns are then this rank's own.
     d : array_like
         The data. The result has their precision.
     niter : int

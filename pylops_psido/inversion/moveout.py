@@ -79,7 +79,7 @@ def focusing(F: ExtendedBorn, x: ArrayLike) -> Focusing:
     Notes
     -----
     It flattens the gathers for each of many scales, with the moveout of flat reflectors, and
-    keeps the one whose stack is strongest. See :doc:`/gathers`.
+    keeps the one whose stack is strongest. See :ref:`gathers`.
 
     Examples
     --------

@@ -1,8 +1,29 @@
-"""The files from which a solver resumes. docs/clusters.rst defines their format.
+"""The files from which a solver resumes, and their format. Every later release opens version 1.
 
 A small file holds what changes at every step, and replacing it commits that step. Vectors that
 never change are written once each, as numbered parts in a folder beside it. Only the first rank
 touches the disk, so there is no moment at which the ranks' files could disagree.
+
+The file ``run.npz`` and its parts ``run.npz.parts/<n>.npz`` are NumPy archives without pickles.
+Each has a ``header`` of JSON text:
+
+format, version
+    ``"pylops-psido <solver> checkpoint"``, with ``" part"`` after it in a part; and 1.
+run, number
+    A random name that ties the parts to their file; and in a part, its ``n``.
+ranks, parts
+    The number of ranks; and the first committed part, and one past the last.
+problem
+    For each argument, each rank's numbers from ``solvers/fingerprint.py``. An optional
+    ``<argument>/parts`` marks each block's response, and ``d/reached/parts`` its data times that.
+
+The arrays of `pcgls` and of `irls` are listed in ``solvers/pcgls_restart.py`` and
+``solvers/irls_restart.py``, and those of `waveform_inversion` in its ``schedule.py``.
+
+`least_squares_migration` stores those of `pcgls`, or ``x`` alone during and after a pass in
+batches. They are of the model over ``scales``, which evens out the illumination. It adds
+``profile`` (the shape of the squared damping), ``probe_models``, ``probe_images``, and a
+``course_<name>`` for each field of its ``Course``.
 """
 
 import os

@@ -69,7 +69,8 @@ class AcousticBorn(WaveBorn):
         - \nabla \cdot \frac{\delta\rho}{\rho} \frac{1}{\rho} \nabla p .
 
     With anisotropy or attenuation it is likewise the derivative of `simulate`, with the axis and Q
-    held fixed; see :doc:`/rocks`. The adjoint attenuates too, and inversion restores amplitudes.
+    held fixed; see :doc:`/waves`. The adjoint attenuates too, and inversion restores amplitudes.
+    Where ε = δ, it is the derivative from the side of ε > δ.
 
     The perturbation is zero outside the model, and outside a shot's aperture.
     ``F[::2]`` is the operator of every other shot.

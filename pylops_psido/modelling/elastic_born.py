@@ -56,6 +56,8 @@ class ElasticBorn(WaveBorn):
 
     With the default stations and ``vs=0``, the data are those of `AcousticBorn`.
 
+    In 2D a snapshot holds two fields for vp, one more for vs, and two more for the density.
+
     Examples
     --------
     >>> vs = np.where(np.arange(40) < 10, 0.0, np.full((60, 40), 1300.0))  # water over rock

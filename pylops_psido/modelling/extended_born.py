@@ -61,7 +61,7 @@ class ExtendedBorn(AcousticBorn):
     effect if either of its two ends lies outside the model, or outside a shot's aperture.
 
     With `places`, only those columns scatter. Migrate with such an operator, but do not invert it.
-    See :doc:`/gathers`.
+    See :ref:`gathers`.
 
     Examples
     --------

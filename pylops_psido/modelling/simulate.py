@@ -62,7 +62,7 @@ def simulate(
         \frac{1}{\rho v^2} \partial_t^2 p - \nabla \cdot \frac{1}{\rho} \nabla p
         = w(t) \, \delta(x - x_s) .
 
-    The medium's anisotropy and attenuation change that equation as :doc:`/rocks` tells. Elastic
+    The medium's anisotropy and attenuation change that equation as :doc:`/waves` tells. Elastic
     waves refuse them.
 
     The elastic displacement solves

@@ -13,6 +13,7 @@ from .._core.checks import positive
 class Potential(Protocol):
     """What `irls` asks of a potential. Any object with these two methods will do.
 
+    The weight must be finite and not negative, and positive at zero.
     The cost never rises if φ is even and its weight does not grow with ``|t|``.
 
     Examples

@@ -95,7 +95,12 @@ def irls(
         \|W (F x - d)\|^2 + \sum_i \mu_i \sum \varphi_i\big(R_i (x - x_\mathrm{ref})\big) .
 
     Each pass replaces :math:`\varphi(t)` by the parabola :math:`t^2 \varphi'(t_0) / 2 t_0` that
-    touches it at the current value, so without `sigma` the cost never rises. See :doc:`/blocky`.
+    touches it at the current value, so without `sigma` the cost never rises. The search directions
+    are kept with their products, so each pass starts from the subspace of all earlier ones.
+
+    If the data far outnumber the unknowns, `sigma` must be right to a few percent; one that is too
+    small to be reached gives a warning. A surrogate holds 10 to 50 numbers a cell, on every rank.
+    A checkpoint goes on with or without one, as it began. See :doc:`/regularization`.
 
     Examples
     --------

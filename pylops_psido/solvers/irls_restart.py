@@ -1,7 +1,21 @@
 """What `irls` keeps in a checkpoint.
 
 Each pass is a commit. Each direction is written as soon as it is found, so that a resumed run can
-go through the interrupted pass again without applying the operator.
+go through the interrupted pass again without applying the operator. The arrays are:
+
+x, gradient, squared_misfit, factor
+    The model after the last whole pass, minus half the misfit's gradient, the misfit, and the
+    factor of the discrepancy principle.
+squares
+    Optional: the squared misfit within the operator's reach and out of it, and the number of
+    samples out of it.
+history, gains
+    The cost and squared misfit at the start and after each pass, and the cost's relative changes.
+capacity, curvature
+    The most directions kept, and the normal operator projected on them.
+
+Part n is row ``n % capacity``. It holds a ``direction``, and as ``image`` the normal operator
+applied to it. Parts past the committed ones belong to the unfinished pass.
 """
 
 from typing import Any

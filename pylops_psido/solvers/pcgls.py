@@ -276,7 +276,7 @@ def pcgls(
     checkpoint : str or os.PathLike, optional
         A file in which to keep the state, beside a folder of that name plus ``.parts``. If it
         exists the run resumes from it, or refuses if it is of another problem. Telling costs
-        one forward product at each start. See :doc:`/clusters`.
+        one forward product at each start. See :ref:`restart`.
 
     Returns
     -------

@@ -1,4 +1,25 @@
-"""What `pcgls` keeps in a checkpoint."""
+"""What `pcgls` keeps in a checkpoint: at most about 55 vectors of the model's size.
+
+x, cost
+    The flat model, and the residual norms so far.
+direction, gradient
+    The search direction before P and, with refitting, the latest unit gradient; if there is one.
+image
+    The migrated data residual over ``first_misfit``, if the last step left it.
+slope, first_slope, first_misfit, gain
+    Norms of the latest and first gradients and of the first residuals, and a lower bound for that
+    of the preconditioned operator.
+ignored, reached
+    Optional: the norm of the muted data, which the residuals then lack; and the norms of the data,
+    of their residual and of all residuals over the samples that have been reached.
+stored
+    The number of parts ever made.
+data_residual_<rank>, penalty_residual_<i>
+    Only if they take at most 64 MiB together.
+
+A part holds a ``gradient`` to which later ones are kept orthogonal. With refitting it holds a
+``pair``: a direction and the change that it made to the gradient, as two rows of unit norm.
+"""
 
 import math
 from dataclasses import replace

@@ -28,7 +28,7 @@ def appraise(
     r"""Error bars, random images, point-spread functions and coverage of a least-squares image.
 
     It costs two applications, whatever is asked of the outcome afterwards. The background and the
-    wavelet are taken to be right; see :doc:`/appraisal` for what that leaves out.
+    wavelet are taken to be right; see :ref:`appraisal` for what that leaves out.
 
     Parameters
     ----------

@@ -115,7 +115,10 @@ def edge_preserving_inversion(
         \|F x - d\|^2 + \mu \sum \frac{t^2}{\delta^2 + t^2} ,
 
     as in Youzwishen, *Non-linear sparse and blocky constraints for seismic inverse problems*.
-    See :doc:`/blocky` for how μ and δ are chosen.
+    Many pairs of μ and δ fit the data equally well, so χ² cannot choose them; :ref:`blocky` tells
+    what does. While δ falls, the Cauchy potential stands in, since its slope does not vanish at
+    edges that are half formed. Without a surrogate, count modelling errors into `sigma`. Several
+    parameters converge more slowly, so allow them more applications.
 
     Examples
     --------

@@ -94,7 +94,8 @@ def joint_inversion(
         ``operator(survey)`` builds the Born operator, with any mute and other factors. If it is a
         product with one of this package's Born operators in it, it is built once. Any other is
         built again for each round, which then costs up to three more forward products.
-        Under MPI it returns an ``MPIVStack``, and `survey` and `d` are this rank's own.
+        Under MPI it returns an ``MPIVStack``, and `survey`, `d` and `Cd` are this rank's own. Every
+        rank needs a shot. With a wavelet for each, `Cs` is of all ranks' wavelets, in their order.
     survey : Survey
         Its wavelet is the prior and the start. It sets the length of the result, so pad a short one
         with zeros. Give one for each shot to find one for each.
@@ -144,7 +145,9 @@ def joint_inversion(
         the cost.
 
     A prior much broader than the data, such as a pulse, is first given the spectrum that a white
-    model would need. See :doc:`/source` for the method and for what remains ambiguous.
+    model would need. With `accelerate`, each model step also changes the wavelet's amplitude and
+    phase spectra by quadratics in frequency, and rounds 2, 4, 8 and so on spend four steps on
+    trying every constant phase. See :doc:`/source`.
 
     Examples
     --------

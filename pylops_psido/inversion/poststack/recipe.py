@@ -110,7 +110,8 @@ def impedance_inversion(
         30 steadies a noisy section, and carries a well over some tens of traces.
     sigma : float, optional
         The standard deviation of the noise, with any error of the wavelet. By default it is
-        measured within the wavelet's band; see :doc:`/impedance`.
+        the largest of the spectrum's white floor, the power that the wavelet does not account for,
+        and what differs from trace to trace along the dips.
     mu, delta : float, optional
         The prior's weight, and its scale of reflectivity. By default they follow from `sigma`.
         Beside a `background`, μ rises for noisy data, and the Cauchy prior's δ for thin layers.
@@ -130,7 +131,11 @@ def impedance_inversion(
     :math:`\|w * r - d\|^2 + \mu \sum \varphi(r)` plus a quadratic term for each of `background`,
     `constraints` and `lateral`. The reflectivity extends past both ends of the traces, as far as
     the wavelet reaches. See Youzwishen, *Non-linear sparse and blocky constraints for seismic
-    inverse problems*.
+    inverse problems*, and :doc:`/impedance`.
+
+    The defaults of μ and δ follow from the error of an isolated spike, σ over the wavelet's norm.
+    Each pass factors one banded Hessian for all traces. That takes 8 bytes a sample for each sample
+    of the wavelet, and up to twice that if the mutes all differ.
 
     Examples
     --------

@@ -125,7 +125,14 @@ def waveform_inversion(
 
     Notes
     -----
-    See :doc:`/waveform`.
+    A round goes through up to 16 interleaved batches of at least four shots, or one shot a rank,
+    so from five ranks on the result depends on their number. Each batch's gradient is divided by
+    the illumination and joined by the last step, and one Born product gives the step's length. So a
+    round costs 1.5 applications. A band ends once a round lowers its residual by under 7%.
+
+    `preconditioner` is not used: it is fitted to reflections, and harms the update from transmitted
+    waves. Traces whose first arrival is clipped, or cut off by a late ``t0``, are dropped. See
+    :ref:`waveform` for cycle skipping and the limits.
 
     Examples
     --------

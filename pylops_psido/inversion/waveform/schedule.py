@@ -1,4 +1,13 @@
-"""The order of bands, rounds and batches, and all that a checkpoint holds of it."""
+"""The order of bands, rounds and batches, and all that a checkpoint holds of it.
+
+vp, step, diagonal
+    The velocity, the last step in its logarithm, and the band's illumination.
+band, shape, done, sums
+    The band's number and grid; the batches that this round has done; and their energies of
+    residual and data, and skipped and judged traces.
+rounds, applications
+    For each round its band, residual and share of skipped traces; and the cost so far.
+"""
 
 import functools
 from collections.abc import Callable, Sequence

@@ -64,6 +64,16 @@ def read_segy_grid(
     Returns
     -------
     Grid
+
+    Notes
+    -----
+    Traces are placed by inline and crossline number, and by the first of the CDP, receiver and
+    source positions that varies. An SU file without positions is placed by ``d2`` and ``f2``.
+
+    The depth step is that in the textual header of `write_segy`, or SU's ``d1``, or else the sample
+    interval as :doc:`/segy` tells. The delay is the first depth. If the file does not say that it
+    is in depth and its step differs from a single `spacing`, its own is kept, with a warning. But
+    1000, 2000 and 4000 count as left-over time intervals, and give way.
     """
     check_domain(domain)
     axes = None if frame is None else as_frame(frame)

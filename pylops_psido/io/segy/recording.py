@@ -172,6 +172,27 @@ def read_segy(
     See Also
     --------
     read_segy_grid : For models and stacked sections.
+
+    Notes
+    -----
+    Traces come in the order of their channels, if those are distinct. Dead, auxiliary and
+    non-seismic ones are skipped by their identification code, and mixed components are refused.
+    Traces of zeros that are not marked as dead are kept. Those that start whole samples apart are
+    padded to one time axis. Integer samples are divided by 2 to the power of their ``weighting``.
+
+    On a line along a map axis, x is that coordinate. On any other it is zero at the first station,
+    and grows eastward, or northward if the line is nearer to that. A receiver's depth is minus its
+    elevation, and a source's is its depth less its surface elevation. Coordinates in angles are
+    refused, unless the offsets or their size show them to be lengths.
+
+    The binary header gives the sample interval (byte 3217), count (3221) and format (3225), the
+    unit (3255) and the extended textual headers (3505). The interval must agree with the traces',
+    and before revision 2 one over 32767 µs counts only if it is a multiple of 100. The count is
+    whichever fits the file. Revision 2's extended values replace the standard ones where they are
+    set, as do the positions and the count in trace header extension 1.
+
+    The headers of all traces are held while a file is read, at a few hundred bytes each. Appended
+    bytes that could be the start of a trace are reported as a cut.
     """
     if group_by not in (None, "record", "source"):
         raise ValueError(f"`group_by` must be 'record' or 'source', got {group_by!r}")

@@ -75,7 +75,16 @@ def write_segy(
     -----
     The standard fields get the nearest values that they can hold. Where that is not exact, the
     textual headers keep the full ones for `read_segy` and `read_segy_grid`. SU has no such
-    headers, so there such values are refused.
+    headers, so there such values are refused, or for a 2D grid kept to seven digits. Exact
+    positions take extended textual headers, which some programs do not read; for those, pass map
+    positions in whole centimetres. If another program changes the trace headers, those win.
+
+    A depth step is written in metres or feet in revision 2, and in thousandths of them in revision
+    1. A grid's coordinates are computed where its file had none, or if its spacing, origin or frame
+    has changed. The lines of a `Medium` count from 1.
+
+    A killed process leaves a hidden ``.<name>.*.part`` and its ``.lock``, which the next write of
+    that name removes.
     """
     su = Path(path).suffix.lower() == ".su"
     if Path(path).suffix.lower() in _PACKED:

@@ -143,6 +143,18 @@ def read_well(
     -----
     Time is the integral of the sonic plus the drift, which is constant above the first and below
     the last check shot within the log. The drift changes no impedance. See :doc:`/impedance`.
+
+    The usual mnemonics, such as DT, RHOB and AI, are found in metric or imperial units. A stated
+    unit must give values that rocks have, and an absent one is inferred if only one does. Nulls,
+    declared or not, and values that no rock has become gaps, across which time is interpolated and
+    impedance is not. With neither density nor impedance, Gardner's relation is used, and it warns.
+
+    A table has two columns, or more under a header that names them, as Petrel's does. A bare one in
+    m and ms is refused in rock of about 2000 m/s, since its columns could be swapped. So are times
+    that fall with depth, or differ by over 10 ms at one level.
+
+    Either file may be in UTF-8, UTF-16 or Windows-1252, with blanks, tabs, commas or semicolons
+    between the values, and with decimal commas. Logs may be wrapped, and run upwards.
     """
     if (checkshots is None) == (start is None):
         raise ValueError(

@@ -60,8 +60,9 @@ class RayBorn(Born):
         \partial_t^{n-1} w(t - \tau_s - \tau_r) \, dx ,
 
     where :math:`\theta` is the angle between the two rays. Only first arrivals are followed, and
-    the spreading ignores focusing by lenses; see :doc:`/rays`. ``F[::2]`` is the operator of
-    every other shot.
+    the spreading ignores focusing by lenses; see :ref:`kirchhoff`. A sharp interface is placed to
+    about a quarter of a cell, and a station right beside a contrast of over five can be 2% late.
+    ``F[::2]`` is the operator of every other shot.
 
     Examples
     --------
