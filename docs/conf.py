@@ -32,9 +32,9 @@ default_role = "py:obj"
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
-# These sections are one page each.
-html_sidebars = {"index": [], "performance": [], "peers": []}
+# The sidebar lists every page, in place of the theme's row of sections in the header.
+html_theme_options = {"navbar_center": []}
+html_sidebars = {"**": ["all-pages"]}
 
 autodoc_mock_imports = ["torch"]
 autodoc_typehints = "none"

@@ -3,7 +3,7 @@ Choosing μ and δ, and the L-curve
 =================================
 
 The edge weights show what each pass takes for a boundary, and so whether the parameters are right.
-Here are the automatic choice and the two ways to get it wrong. :doc:`/blocky` explains them.
+Here are the automatic choice and the two ways to get it wrong. :ref:`blocky` explains them.
 """
 
 import matplotlib.pyplot as plt

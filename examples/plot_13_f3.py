@@ -34,7 +34,7 @@ plt.show()
 # %%
 # So the inversion adds little to the background, which follows the dips. Above 1 s the log does not
 # confirm what it adds. Nor does any filter of the trace fit the log there better than by chance;
-# see :ref:`f3-tie`.
+# see :ref:`the results on F3 <f3-tie>`.
 
 _, axes = plt.subplot_mosaic("aab;ccb", figsize=(11, 7), layout="constrained")
 extent = (0, 0.025 * len(stack), tie.times[-1], 0)
