@@ -9,6 +9,8 @@ import io
 import os
 import re
 import struct
+import subprocess
+import sys
 
 import devito
 import lasio
@@ -24,7 +26,7 @@ import pylops_psido as psi
 from pylops_psido._core import expressions
 from pylops_psido._core.resources import in_spare_thread
 from pylops_psido.io.segy.fields import FIELDS
-from pylops_psido.modelling.engine import kernel, stencil, toolchain
+from pylops_psido.modelling.engine import kernel, openmp, stencil, toolchain
 from pylops_psido.modelling.engine.loops import Loops
 
 
@@ -60,11 +62,11 @@ class TestDevitoForModellingKernel:
         """Otherwise the results stay right, but a second thread gains nothing."""
         assert set(re.findall(r"schedule\((.*?)\)", generated[1])) == {"static"}
 
-    def test_its_c_is_patched_in_two_ways_only(self):
-        theirs = str(devito.Operator(accumulation(), language="openmp"))
-        ours = kernel._patched(theirs).removesuffix(kernel._UNPIN)
-        changed = {new for old, new in zip(theirs.split(), ours.split(), strict=True) if old != new}
-        assert changed == {"schedule(static)"}
+    def test_its_loops_and_arithmetic_are_kept_outside_tiles(self):
+        theirs = str(devito.Operator(accumulation(), name="propagate", language="C"))
+        dropped = set(theirs.splitlines()) - set(openmp.parallelized(theirs).splitlines())
+        kinds = {re.match(r" *([#\w]+)", line)[1] for line in dropped}
+        assert kinds == {"int", "START", "STOP", "#pragma"}  # the signature, and no statement
 
     def test_its_own_stencils_have_only_nine_digits(self):
         """Once they have more, they can take the place of those in stencil.py."""
@@ -103,6 +105,12 @@ class TestDevitoForModellingToolchain:
     def test_joining_its_flags_gives_back_those_of_the_environment(self, monkeypatch):
         monkeypatch.setenv("CFLAGS", " -DA='b  c' ")
         assert " ".join(toolchain.CustomCompiler().cflags).endswith("  -DA='b  c' ")
+
+
+def test_pylops_itself_imports_the_slow_packages():
+    """Once it no longer does, importing them only at first use will shorten our start."""
+    script = "import pylops, sys; assert {'devito', 'numba', 'matplotlib'} <= set(sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 class TestPyLopsForPylops:

@@ -2,7 +2,9 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import reduce
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -16,6 +18,20 @@ from .operator import Operator, resize
 #: Takes a shot's number and its flat modelled data, and returns the data to migrate. It may be
 #: called from several threads at once.
 Respond = Callable[[int, NDArray], NDArray]
+
+
+#: Whether the products at hand are the only ones of their shots, so that nothing is worth keeping.
+SINGLE_USE = ContextVar("SINGLE_USE", default=False)
+
+
+@contextmanager
+def single_use() -> Iterator[None]:
+    """Set `SINGLE_USE` for the products inside. It changes none of them."""
+    token = SINGLE_USE.set(True)
+    try:
+        yield
+    finally:
+        SINGLE_USE.reset(token)
 
 
 class Spread(NamedTuple):

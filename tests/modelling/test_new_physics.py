@@ -93,6 +93,7 @@ def test_it_gets_the_checks_of_every_operator():
     [
         (lambda step, u, p: step.leapfrog({u: derivative(derivative(u, 0), 0)}), "is nested"),
         (lambda step, u, p: step.update({p: derivative(u, 0), u: p}), "read by the update"),
+        (lambda step, u, p: step.update({p: derivative(p, 0)}), "sets p takes its derivative"),
         (lambda step, u, p: step.auxiliary("u"), "two fields are named `u`"),
         (lambda step, u, p: step.coefficient("vp", ROCK.vp), "the domain's shape"),
         (lambda step, u, p: step.save(Region("wide", 5), u), "into the absorbing layer"),

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import pylops_psido as psi
 from pylops_psido._core import resources
+from pylops_psido._core.shots import single_use
 from pylops_psido.modelling.engine import checkpointing, kernel, shot_loop
 from pylops_psido.modelling.engine.plan import Demand, make_plan, storage, usage
 
@@ -55,6 +56,14 @@ def test_propagations_a_shot(calls, memory, later):
     assert len(calls) == 2 * 3
     N @ MODEL
     assert len(calls) == 2 * (3 + later)
+
+
+def test_products_of_single_use_keep_no_background(calls):
+    N = psi.Normal(born())
+    with single_use():
+        first = N @ MODEL
+    assert np.array_equal(N @ MODEL, first)
+    assert len(calls) == 2 * (3 + 3)
 
 
 def test_a_budget_for_some_backgrounds_keeps_those(calls):
@@ -169,13 +178,16 @@ def test_one_kernel_serves_every_grid_survey_direction_and_process(monkeypatch, 
         assert len(built) == 1 + damaged
 
 
-@pytest.mark.parametrize(("nshots", "workers", "threads"), [(5, 2, 1), (1, 2, 2), (2, 5, 2)])
+@pytest.mark.parametrize(
+    ("nshots", "workers", "threads"),
+    [(4, 2, [1] * 4), (5, 2, [1, 1, 1, 1, 2]), (1, 2, [2]), (2, 5, [2, 2])],
+)
 def test_threads_go_to_shots_first_and_then_inside_them(
     calls, monkeypatch, nshots, workers, threads
 ):
     monkeypatch.setattr(shot_loop, "_CELLS_PER_THREAD", 1000)
     data = born(nshots, workers=workers) @ MODEL
-    assert set(calls) == {threads}
+    assert sorted(calls) == sorted(2 * threads)
     assert np.array_equal(data, born(nshots, workers=1) @ MODEL)
     assert np.array_equal(born(nshots, workers=workers).H @ data, born(nshots, workers=1).H @ data)
 
@@ -216,12 +228,14 @@ def test_leaves_no_global_state():
     assert np.float32(1e-38) / np.float32(100) > 0  # subnormal numbers still exist
 
 
-def test_generated_code_is_vectorized_and_shares_rows_in_slabs():
+def test_generated_code_is_vectorized_and_shares_tiles():
     """Fails if Devito changes the code that `Kernel` relies on."""
     code = born()._loop.physics.kernel().code
-    leapfrog = code[code.index("schedule(static)") : code.index("u[t1][x][y] =")]
-    assert leapfrog.count("for (int") == 2
-    assert "omp simd" in leapfrog
+    start = code.index("schedule(static)\n    for (int update0_tile")
+    leapfrog = code[start : code.index("AT(u[t1][update0_tile_0][update0_tile_1]) =")]
+    assert leapfrog.count("for (int") == 3
+    assert "+= LANES" in leapfrog
+    assert "omp simd" not in code[start : code.index("omp single")]  # nor is any layer left out
     assert "atomic" not in code
     assert re.search(r"struct dataobj\s*{\s*void \*restrict data;\s*int \* size;", code)
     assert "memalign" not in code

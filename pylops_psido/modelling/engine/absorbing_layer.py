@@ -13,11 +13,11 @@ import numpy as np
 from devito import Eq
 from numpy.typing import NDArray
 
-from .domain import LAYER, Box, Domain
+from .domain import LAYER, VECTOR, Domain
 from .expressions import Statement, second_derivative
 from .kernel import Values, aligned
-from .loops import Loops
-from .stencil import HIGHEST_ORDER, Indexed, centred_difference, first_difference, shifted
+from .loops import Tile
+from .stencil import Indexed, centred_difference, first_difference, shifted
 
 # ∫σ dx / v across the layer. Far more than normal incidence needs, because waves that graze the
 # layer, as they do along a line of shallow stations, get only its cosine.
@@ -30,8 +30,8 @@ _FRICTION = 6.0
 _FRICTION_POWER = 8
 # Ratios of the least to the largest μ along a side, at which it gets all the friction and none.
 _GUIDING = 0.25, 0.7
-# Zeros on both sides of a flux, for the widest stencil to read.
-_FLUX_HALO = HIGHEST_ORDER // 2
+# Zeros on both sides of a flux, for a stencil to read. They keep it aligned.
+_FLUX_HALO = VECTOR
 
 
 @dataclass(frozen=True)
@@ -56,17 +56,14 @@ def sides(ndim: int, free_surface: bool) -> Iterator[Side]:
 class Layer:
     """A loop over one side. `point` indexes the domain, and `cell` the layer's own arrays."""
 
-    def __init__(self, loops: Loops, side: Side, name: str) -> None:
-        self._loops, self._side = loops, side
-        normal, size = loops.point[side.axis], loops.constant(f"thickness{side}", np.int32)
-        start = normal.symbolic_min if side.outward < 0 else normal.symbolic_max - (LAYER - 1)
-        point = list(loops.point)
-        point[side.axis] = loops.span(f"{name}{side}", start, size, parent=normal)
-        self.point, self.cell = tuple(point), shifted(point, side.axis, -start)
+    def __init__(self, tile: Tile, side: Side, name: str) -> None:
+        self._loops, self._tile, self._side = tile.loops, tile, side
+        self.point, start = tile.layer(f"{name}{side}", side.axis, side.outward)
+        self.cell = shifted(self.point, side.axis, -start)
 
     def assign(self, target: Any, value: Any) -> Any:
         """An equation inside this loop."""
-        return Eq(target, value, implicit_dims=(self._loops.time, *self.point))
+        return Eq(target, value, implicit_dims=(self._loops.time, self._tile.loop, *self.point))
 
     def stretch(self, name: str, profile: str, value: Any) -> tuple[list[Any], Any]:
         """The equations of a recursive filter, and its result (1/s − 1) value."""
@@ -120,16 +117,6 @@ def shapes(domain: Domain, statement: Statement) -> tuple[Values, Values]:
                 memories[f"{name}_flux_memory{side}"] = (*before, LAYER, *after)
                 fluxes[f"{name}_flux{side}"] = (*before, LAYER + 2 * _FLUX_HALO, *after)
     return memories, fluxes
-
-
-def thicknesses(domain: Domain, box: Box) -> Values:
-    """Values that leave out the layers that `box` does not reach."""
-    values = {}
-    for side in sides(domain.ndim, domain.free_surface):
-        cells = box[side.axis]
-        reached = cells.start == 0 if side.outward < 0 else cells.stop == domain.shape[side.axis]
-        values[f"thickness{side}"] = LAYER * reached
-    return values
 
 
 def filters(domain: Domain, vp: NDArray, step: float) -> Values:

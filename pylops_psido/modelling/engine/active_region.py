@@ -7,12 +7,13 @@ adjoint field need, so one plan of boxes serves all three.
 
 import itertools
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.ndimage import binary_dilation, minimum_filter1d
+from scipy.ndimage import binary_dilation, find_objects, minimum_filter1d
 from scipy.sparse.csgraph import dijkstra
 
 from .domain import STATION_RADIUS, Box, Domain
@@ -53,7 +54,7 @@ class ActiveRegion:
 
         Scattering may carry a wave so many cells along x in one `jump`, which takes no time.
         """
-        graph = _graph(self._slowness, self._block * self._domain.spacing)
+        graph = self._graph
         starts, ends = self._around(source), self._around(receivers)
         arrival, echo = (
             dijkstra(graph, False, np.flatnonzero(blocks), min_only=True).reshape(blocks.shape)
@@ -73,6 +74,10 @@ class ActiveRegion:
             legs.append(Leg(range(first, stop), box))
         return legs
 
+    @cached_property
+    def _graph(self) -> sparse.sparray:
+        return _graph(self._slowness, self._block * self._domain.spacing)
+
     def _around(self, stations: NDArray) -> NDArray:
         """The blocks that their footprints may touch."""
         blocks = np.zeros(self._slowness.shape, bool)
@@ -80,11 +85,12 @@ class ActiveRegion:
         return binary_dilation(blocks, np.ones((3,) * blocks.ndim))
 
     def _hull(self, blocks: NDArray) -> Box:
-        ends = [
-            (int(at.min() * size) - self._margin, int((at.max() + 1) * size) + self._margin)
-            for at, size in zip(np.nonzero(blocks), self._block, strict=True)
-        ]
-        return self._domain.steppable(tuple(slice(*each) for each in ends))
+        (hull,) = find_objects(blocks.view(np.int8))
+        sides = (
+            slice(side.start * size - self._margin, side.stop * size + self._margin)
+            for side, size in zip(hull, self._block.tolist(), strict=True)
+        )
+        return self._domain.steppable(tuple(sides))
 
 
 def _after_jump(graph: sparse.sparray, times: NDArray, blocks: int) -> NDArray:

@@ -12,10 +12,8 @@ from .stencil import second_difference, staggered_weights
 LAYER = 16
 #: Cells that a station touches on each side.
 STATION_RADIUS = 4
-# Rows start and end at multiples of this many cells, so that vector loads are aligned.
-_ROW = 16
-# A part of a row starts and ends at multiples of this many.
-_VECTOR = 8
+#: Rows and their parts start and end at multiples of this many cells: whole, aligned vectors.
+VECTOR = 16
 
 #: A range of cells along each axis.
 Box = tuple[slice, ...]
@@ -58,8 +56,8 @@ class Domain:
         frame = LAYER + self.gap
         before = np.array([frame] * (self.ndim - 1) + [0 if free_surface else frame])
         stepped = before + self._model_shape + frame
-        stepped[-1] += -stepped[-1] % _ROW
-        halo = np.array([order // 2] * (self.ndim - 1) + [_ROW])
+        stepped[-1] += -stepped[-1] % VECTOR
+        halo = np.array([order // 2] * (self.ndim - 1) + [VECTOR])
         self.shape = tuple(int(n) for n in stepped + 2 * halo)
         #: First and last index that is stepped in time, along each axis.
         self.first, self.last = halo.tolist(), (halo + stepped - 1).tolist()
@@ -78,7 +76,7 @@ class Domain:
         Where it reaches the end of an axis, it includes the halo.
         """
         *lateral, row = box
-        row = slice(row.start - row.start % _VECTOR, row.stop + -row.stop % _VECTOR)
+        row = slice(row.start - row.start % VECTOR, row.stop + -row.stop % VECTOR)
         return tuple(
             slice(
                 0 if side.start < first + LAYER else side.start,
@@ -109,13 +107,13 @@ class Domain:
     def extract(self, image: NDArray) -> NDArray:
         """The adjoint of `embed`. It overwrites its input."""
         if self.free_surface:
-            image[..., 2 * _ROW : _ROW : -1] += image[..., :_ROW]
+            image[..., 2 * VECTOR : VECTOR : -1] += image[..., :VECTOR]
         return image[self.box()]
 
     def share_below_surface(self, staggered: Collection[int]) -> NDArray:
         """By depth, the share of a cell that is below a free surface, for a field so staggered."""
-        share = (np.arange(self.shape[-1]) >= _ROW).astype(self.dtype)
-        share[_ROW] = 1 if self.ndim - 1 in staggered else 0.5
+        share = (np.arange(self.shape[-1]) >= VECTOR).astype(self.dtype)
+        share[VECTOR] = 1 if self.ndim - 1 in staggered else 0.5
         return share
 
     def squared_nyquist(self, staggered: bool = False) -> float:
@@ -133,5 +131,5 @@ class Domain:
     def _reflect(self, field: NDArray) -> NDArray:
         """Make `field` even about a free surface, in place."""
         if self.free_surface:
-            field[..., :_ROW] = field[..., 2 * _ROW : _ROW : -1]
+            field[..., :VECTOR] = field[..., 2 * VECTOR : VECTOR : -1]
         return field

@@ -2,7 +2,7 @@
 
 Devito generates and compiles the loops. Its own argument handling costs milliseconds a call
 under the GIL and ties data to symbols, so it is bypassed: one kernel then serves every grid,
-shot and thread. All uses of Devito's internals are here, in loops.py and in toolchain.py.
+shot and thread. Devito's internals are used only here and in loops, openmp and toolchain.py.
 """
 
 import ctypes
@@ -23,6 +23,7 @@ from ..._core.checks import warn
 from .compiler import CompilerError, build, lacks_openmp
 from .fingerprint import Fingerprint, fingerprint
 from .kernel_cache import Entry
+from .openmp import TILE_ENTRY, parallelized
 from .toolchain import Toolchain, default_settings
 
 #: Devito promises the compiler this alignment, in bytes, for every array.
@@ -31,22 +32,8 @@ ALIGNMENT = 64
 #: Arrays and numbers, by the names that they have in the equations.
 Values = dict[str, Any]
 
-# Blocking gains nothing in 2D, and temporary arrays would be allocated on every call.
-_OPTIONS = {"blocklevels": 0, "cire-mingain": 10**9, "par-dynamic-work": 10**9, "mpi": False}
-# Told to bind threads, OpenMP puts every thread that calls it on its first core, and all their
-# teams on the next ones. It does so once for each thread, so this can undo it.
-_UNPIN = """
-#if defined(_OPENMP) && defined(__linux__)
-int sched_getaffinity(int, size_t, void *), sched_setaffinity(int, size_t, const void *);
-void unpin(int threads)
-{
-  unsigned long mask[128];
-  if (sched_getaffinity(0, sizeof mask, mask) || !omp_get_proc_bind()) return;
-  #pragma omp parallel num_threads(threads)
-  sched_setaffinity(0, sizeof mask, mask);
-}
-#endif
-"""
+# The loops are in tiles already, and temporary arrays would be allocated on every call.
+_OPTIONS = {"blocklevels": 0, "cire-mingain": 10**9, "mpi": False}
 _NUMBERS = {"int32": ctypes.c_int, "float32": ctypes.c_float, "float64": ctypes.c_double}
 _building = threading.Lock()
 
@@ -111,21 +98,19 @@ class Kernel:
 
         Call this from a worker thread: it too leaves subnormals flushed.
         """
-        values = {**values, "nthreads": threads, "nthreads_nonaffine": threads, "timers": None}
-        common = [
+        values = {**values, "nthreads": threads, "timers": None}
+        arguments = [
             _argument(each, values[each.name]) if each.name in values else None
             for each in self._parameters
         ]
+        changing = [(n, each) for n, each in enumerate(self._parameters) if arguments[n] is None]
         if self._unpin:
             self._unpin(threads)
         for steps, own in legs:
             own = own | {"time_m": steps.start, "time_M": steps.stop - 1}
-            self._function(
-                *(
-                    _argument(each, own[each.name]) if argument is None else argument
-                    for each, argument in zip(self._parameters, common, strict=True)
-                )
-            )
+            for n, each in changing:
+                arguments[n] = _argument(each, own[each.name])
+            self._function(*arguments)
 
 
 def compiled(equations: Callable[..., Sequence[Any]], variant: Hashable) -> Kernel:
@@ -177,24 +162,17 @@ def _generate(
 ) -> tuple[ctypes.CDLL, str, list[_Parameter]]:
     """Compile the equations into `entry` of the cache, and return the arguments of `Kernel`."""
     operator = devito.Operator(
-        equations, name="propagate", language=language, opt=("advanced", dict(_OPTIONS))
+        equations, name="propagate", language="C", opt=("advanced", dict(_OPTIONS))
     )
-    code = _patched(str(operator))
-    _check_conventions(code)
-    parameters = [_describe(parameter) for parameter in operator.parameters]
-    command = Toolchain(language).command_for(code)
-    library, binary = build(command, code)
+    _check_conventions(serial := str(operator))
+    code = parallelized(serial)
+    parameters = [_describe(each) for each in operator.parameters if TILE_ENTRY not in each.name]
+    parameters += [_Parameter("tiles", "int32", 2)] * (TILE_ENTRY in code)
+    parameters.append(_Parameter("nthreads", "int32", 0))
+    library, binary = build(Toolchain(language).command_for(code), code)
     if entry:
         entry.store(binary, code, parameters)
     return library, code, parameters
-
-
-def _patched(code: str) -> str:
-    """All that is changed in Devito's C, as text."""
-    # Devito deals rows to threads one by one, so that each thread reads the others' cache
-    # lines at every row and two run no faster than one. Give each a contiguous slab.
-    slabs = code.replace("schedule(static,1)", "schedule(static)")
-    return slabs + _UNPIN * ("#pragma omp parallel" in code)
 
 
 def _check_conventions(code: str) -> None:

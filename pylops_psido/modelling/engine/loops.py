@@ -7,7 +7,10 @@ import devito
 import numpy as np
 from devito.types import Symbol
 
+from .domain import LAYER, VECTOR
 from .kernel import Values
+from .openmp import TILE_ENTRY, TILE_LOOP
+from .tiles import COLUMNS, FIRST, HIGH, LOW, SIZE
 
 
 class Loops:
@@ -67,6 +70,10 @@ class Loops:
         """Another loop over all of `axis`."""
         return self.span(name, axis.symbolic_min, axis.symbolic_max - axis.symbolic_min + 1, axis)
 
+    def tile(self, statement: str) -> "Tile":
+        """The loop over the tiles in which a statement runs."""
+        return Tile(self, self.span(statement + TILE_LOOP, 0, self.constant("ntiles", np.int32)))
+
     def corner(self, region: str) -> list[Any]:
         """First indices of a box whose place is given at each call."""
         return [self.constant(f"{region}_first{i}", np.int32) for i in range(len(self.point))]
@@ -91,3 +98,37 @@ class Loops:
             due = devito.ConditionalDimension(f"if_{name}", self.time, condition=devito.Ge(slot, 0))
             self._schedules[name] = due, slot
         return self._schedules[name]
+
+
+class Tile:
+    """Loop nests within the tile at hand. See `tiles.table`."""
+
+    def __init__(self, loops: Loops, loop: Any) -> None:
+        self.loops, self.loop = loops, loop
+        #: Over all its cells.
+        self.point = tuple(
+            loops.span(f"{loop}_{i}", self._entry(i, FIRST), self._size(i), axis)
+            for i, axis in enumerate(loops.point)
+        )
+
+    def layer(self, name: str, axis: int, outward: int) -> tuple[tuple[Any, ...], Any]:
+        """The nest over the absorbing layer at one end of an axis, and the layer's first index."""
+        first = [self._entry(i, FIRST) for i in range(len(self.point))]
+        sizes = [self._size(i) for i in range(len(self.point))]
+        first[axis] += sizes[axis] - LAYER if outward > 0 else 0
+        sizes[axis] = LAYER
+        # No rows if the tile has no such layer. A row of fixed length needs no loop.
+        sizes[-2] *= self._entry(axis, LOW if outward < 0 else HIGH)
+        point = [
+            self.loops.span(f"{name}_{i}", *each)
+            for i, each in enumerate(zip(first, sizes, self.loops.point, strict=True))
+        ]
+        if len(point) == 3 and axis:  # plane by plane, after the interior
+            point[0] = self.point[0]
+        return tuple(point), first[axis]
+
+    def _size(self, axis: int) -> Any:
+        return self._entry(axis, SIZE) * (VECTOR if axis == len(self.loops.point) - 1 else 1)
+
+    def _entry(self, axis: int, column: int) -> Any:
+        return self.loops.constant(f"{TILE_ENTRY}{len(COLUMNS) * axis + column}", np.int32)

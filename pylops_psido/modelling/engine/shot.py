@@ -9,13 +9,12 @@ from itertools import chain, starmap
 import numpy as np
 from numpy.typing import NDArray
 
-from . import absorbing_layer, checkpointing
+from . import checkpointing
 from .active_region import Leg
 from .aperture import Window
 from .clock import Clock
 from .domain import Box
 from .kernel import Kernel, Values, aligned, aligned_parts, aligned_zeros
-from .loops import Loops
 from .plan import Demand, Storage
 from .stations import WIDTH
 from .wave_equation import WaveEquation
@@ -165,20 +164,17 @@ class Shot:
 
     def _advance(self, state: Values, steps: range, task: Values, backwards: bool = False) -> None:
         """Run `steps`, or those that mirror them on the adjoint's clock."""
-        step, domain, end = self.physics.step, self.physics.domain, self.clock.nsteps
+        step, end = self.physics.step, self.clock.nsteps
 
         def legs() -> Iterator[tuple[range, Values]]:
             for piece, box in self._pieces(steps)[:: -1 if backwards else 1]:
                 # What an earlier box left outside this one would not be there after a checkpoint.
-                for name in step.scratch:
+                for name in step.scratch.keys() & step.fields:
                     state[name].fill(0)
                 with self._lend(piece, box, task) as snapshots:
                     yield (
                         range(end - piece.stop, end - piece.start) if backwards else piece,
-                        Loops.bounds(domain.stepped(box))
-                        | absorbing_layer.thicknesses(domain, box)
-                        | step.snapshots.values(box)
-                        | {"snapshots": snapshots},
+                        step.confined(box, self.threads) | {"snapshots": snapshots},
                     )
 
         self.kernel(step.coefficients | state | self._idle | task, legs(), self.threads)

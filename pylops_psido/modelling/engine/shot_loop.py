@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..._core.checks import non_negative
 from ..._core.resources import free_memory, single_threaded_blas, worker_count
+from ..._core.shots import SINGLE_USE
 from ..._core.threads import run_in_threads
 from ...acquisition import Medium, Survey
 from ..compatibility import check_cells, fields_of, unhonoured
@@ -133,7 +134,8 @@ class ShotLoop:
         with store.busy:
             if plan is None:
                 plan = store.plan = store.plan or self._make_plan()
-            self._admit(plan)
+            if not SINGLE_USE.get():
+                self._admit(plan)
             self._kernel(self.physics)  # compiles here, where Ctrl-C can reach
             lanes = min(plan.lanes, nshots)
             one = functools.partial(self._one, task, plan=plan, lanes=lanes)
@@ -154,7 +156,9 @@ class ShotLoop:
         number, store = self._shots[index], self._store
         shot = store.kept.get(number) or self._shot(number, plan)
         slabs = math.ceil(math.prod(shot.physics.domain.shape) / _CELLS_PER_THREAD)
-        shot.threads = min(self._cores // lanes, slabs)
+        # The shots of the last round share all the cores, however few they are.
+        beside = min(lanes, len(self._shots) - index // lanes * lanes)
+        shot.threads = min(self._cores // beside, slabs)
         # Some BLAS libraries keep a count for each thread.
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             result = task(index, shot)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .domain import Box, Domain, extents, overlap
+from .domain import VECTOR, Box, Domain, extents, overlap
 from .kernel import Values
 from .loops import Loops
 
@@ -24,10 +24,10 @@ class SnapshotLayout:
 
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
-        self._regions: set[Region] = set()
+        self._halos: dict[Region, int] = {}  # the cells to each side that stencils read of it
         self._counts: dict[Region, int] = {}  # of saved fields
-        self._margin = 0
-        self._halo = 0  # the cells to each side that a stencil reads of a snapshot
+        #: Whether rows are lengthened to whole vectors. Their contrasts are zero there.
+        self.padded = True
 
     def add(self, region: Region) -> int:
         """Make room for one more field, and return its row among those of the region."""
@@ -36,23 +36,21 @@ class SnapshotLayout:
 
     def cover(self, region: Region, stencil: bool) -> None:
         """Prepare for a loop over this region, which may apply a `stencil` to a snapshot."""
-        halo = stencil * self._domain.order // 2
-        self._regions.add(region)
-        self._halo, self._margin = max(self._halo, halo), max(self._margin, region.margin + halo)
-        if self._margin > self._domain.gap:
+        self._halos[region] = max(self._halos.get(region, 0), stencil * self._domain.order // 2)
+        if region.margin + self._halos[region] > self._domain.gap:
             raise ValueError(f"the region `{region.name}` reaches into the absorbing layer")
 
     def shape(self, box: Box | None = None) -> tuple[int, ...]:
-        """That of a snapshot, while only `box` is stepped."""
+        """That of a snapshot, while only `box` is stepped; by default, everything."""
         fields = sum(count for region, count in self._counts.items() if region.active)
-        return fields, *extents(self.saved(box or self._domain.box(self._margin)))
+        return fields, *extents(self.saved(box or tuple(slice(0, n) for n in self._domain.shape)))
 
     def values(self, box: Box) -> Values:
         """They confine the loops to `box`, and tell each region its first row."""
         saved, nowhere = self.saved(box), (slice(0, 0),) * len(box)
         values, row = Loops.place("snapshot", saved), 0
-        for region in self._regions:
-            cells = overlap(self._domain.box(region.margin), box)
+        for region in self._halos:
+            cells = self._cells(region, box)
             values |= Loops.place(region.name, cells if region.active else nowhere)
             values |= Loops.place(f"saved_{region.name}", saved if region.active else nowhere)
         for region, count in self._counts.items():
@@ -62,4 +60,20 @@ class SnapshotLayout:
 
     def saved(self, box: Box) -> Box:
         """The cells that a snapshot holds, while only `box` is stepped."""
-        return overlap(self._domain.box(self._margin), box, self._halo)
+        needs = [(self._cells(region, box), halo) for region, halo in self._halos.items()]
+        return tuple(
+            slice(
+                min((cells[axis].start - halo for cells, halo in needs), default=0),
+                max((cells[axis].stop + halo for cells, halo in needs), default=0),
+            )
+            for axis in range(len(box))
+        )
+
+    def _cells(self, region: Region, box: Box) -> Box:
+        """Those of its loops. A row grows downwards, or else upwards, but not out of `box`."""
+        *lateral, row = overlap(self._domain.box(region.margin), box)
+        room, missing = self._domain.stepped(box)[-1], (row.start - row.stop) % VECTOR
+        below = min(missing, room.stop - row.stop)
+        if self.padded and below >= 0 and missing - below <= max(row.start - room.start, 0):
+            row = slice(row.start - (missing - below), row.stop + below)
+        return *lateral, row

@@ -6,10 +6,10 @@ from dataclasses import replace
 import sympy
 from numpy.typing import ArrayLike, NDArray
 
-from . import absorbing_layer
+from . import absorbing_layer, tiles
 from .active_region import ActiveRegion
 from .clock import stable_step
-from .domain import Domain
+from .domain import Box, Domain
 from .expressions import (
     Expression,
     Field,
@@ -22,11 +22,14 @@ from .expressions import (
     second_derivative,
 )
 from .kernel import Values, aligned
+from .loops import Loops
 from .snapshots import Region, SnapshotLayout
 from .stations import Coupling
 
 #: Values by their targets. They are assigned in order, in one loop.
 Equations = Mapping[Expression, Expression]
+# The boxes whose values are kept.
+_BOXES = 200
 
 
 class TimeStep:
@@ -55,6 +58,7 @@ class TimeStep:
         for axis, h in enumerate(domain.spacing):
             self.coefficients |= {f"scale{axis}": 1 / h, f"scale{axis}_squared": h**-2}
         self._statements: list[Statement] = []
+        self._confined: dict[tuple, Values] = {}
         self._leapfrog = 0  # its place among them
 
     def wavefield(self, name: str, staggered: Iterable[int] = (), parity: int = -1) -> Expression:
@@ -164,12 +168,24 @@ class TimeStep:
 
     def defer_imaging(self) -> None:
         """Let "image" overwrite each snapshot with the field that it would be multiplied by."""
+        self.snapshots.padded = False
         saved = [sympy.Symbol(name) for name, f in self.fields.items() if f.kind == "snapshot"]
         for n, statement in enumerate(self._statements):
             if statement.task == "image":
                 products = sympy.Add(*(value - target for target, value in statement.equations))
                 fields = sympy.Tuple(*((each, products.diff(each)) for each in saved))
                 self._statements[n] = replace(statement, equations=fields)
+
+    def confined(self, box: Box, threads: int) -> Values:
+        """Values that confine the loops to `box`. Shots share many boxes, so they are kept."""
+        key = threads, *((side.start, side.stop) for side in box)
+        if (values := self._confined.get(key)) is None:
+            if len(self._confined) >= _BOXES:
+                self._confined.clear()
+            table = tiles.table(self.domain, box, threads)
+            values = Loops.bounds(self.domain.stepped(box)) | self.snapshots.values(box)
+            values = self._confined[key] = values | {"tiles": table, "ntiles": len(table)}
+        return values
 
     def program(self) -> Program:
         """What the kernel is compiled from."""

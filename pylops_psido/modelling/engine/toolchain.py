@@ -43,7 +43,7 @@ class Toolchain:
     """The compiler and its flags. Make it under `default_settings`."""
 
     def __init__(self, language: str) -> None:
-        program = find_compiler()
+        self._language, program = language, find_compiler()
         self._devito = CustomCompiler(name="custom", language=language)
         # Devito appends CFLAGS and LDFLAGS, cut at every space.
         flags = [
@@ -58,10 +58,10 @@ class Toolchain:
 
     def command_for(self, code: str) -> list[str]:
         """With the flags that this code needs."""
-        flags = ["-fopenmp" if "#pragma omp parallel" in code else "-fopenmp-simd"]
+        flags = ["-fopenmp" if self._language == "openmp" else "-fopenmp-simd"]
         if "xmmintrin.h" in code and not any("vector-width" in flag for flag in self.command):
-            # For some x86 processors GCC takes half vectors, which are a quarter slower here.
-            flags.append("-mprefer-vector-width=256")
+            # For x86 processors GCC takes half vectors, which are a quarter slower here.
+            flags.append("-mprefer-vector-width=512")
         return self.command + flags
 
     def cache_folder(self) -> Path:

@@ -22,7 +22,7 @@ from .expressions import (
     second_derivative,
     unstretched,
 )
-from .loops import Loops
+from .loops import Loops, Tile
 from .stencil import centred_difference, centred_slope, staggered_difference
 
 Point = Sequence[Any]
@@ -55,10 +55,16 @@ class _Translator:
 
     def on_the_grid(self, statement: Statement) -> Iterator[Any]:
         loops, task = self.loops, statement.task
-        steps, point = loops.time, loops.point
-        if task != "update":
+        if task == "update":
+            _check_update(statement)
+            tile = loops.tile(statement.name)
+            steps, point = loops.time, tile.point
+            outer = [steps, tile.loop]
+        else:
             region = f"saved_{statement.where}" if task == "save" else statement.where
             steps, point = loops.schedule(task)[0], loops.region(region, f"{statement.name}_")
+            outer = [steps]
+        _check_independent(statement)
 
         for name, term in statement.derivatives(self.program.ndim - 1).items():
             for each in sorted(term.free_symbols, key=str):
@@ -68,26 +74,25 @@ class _Translator:
         shared: list[tuple[Expression, Any]] = []  # the largest first
         for term in _repeated(statement):
             local = loops.local(f"{statement.name}_shared{len(shared)}")
-            yield Eq(local, self.at(term.subs(shared), point), implicit_dims=(steps, *point))
+            yield Eq(local, self.at(term.subs(shared), point), implicit_dims=(*outer, *point))
             shared.insert(0, (term, local))
         for target, value in statement.equations:
             value = self.at(value.subs(shared), point)
-            yield Eq(self.at(target, point), value, implicit_dims=(steps, *point))
+            yield Eq(self.at(target, point), value, implicit_dims=(*outer, *point))
 
         if task == "update":
-            _check_update(statement)
             for side in sides(self.program.ndim, self.program.free_surface):
-                yield from self.absorb(statement, side)
+                yield from self.absorb(statement, tile, side)
 
-    def absorb(self, statement: Statement, side: Side) -> Iterator[Any]:
+    def absorb(self, statement: Statement, tile: Tile, side: Side) -> Iterator[Any]:
         """Add to each target what stretching the derivatives across this layer changes."""
         terms = statement.stretched(side.axis)
-        inner = Layer(self.loops, side, f"{statement.name}_inner")
+        inner = Layer(tile, side, f"{statement.name}_inner")
         for name, term in terms.items():
             if term.func == second_derivative:
                 yield from inner.flux(name, partial(self.at, term.args[0]), self.order(term))
 
-        layer = Layer(self.loops, side, f"{statement.name}_")
+        layer = Layer(tile, side, f"{statement.name}_")
         point = layer.point
         for name, term in terms.items():
             if term.func == second_derivative:
@@ -187,6 +192,13 @@ def _factor(value: Expression, term: Expression) -> Expression:
     """That of `term` in a `value` that is linear in it."""
     unknown = sympy.Dummy()
     return value.xreplace({term: unknown}).diff(unknown)
+
+
+def _check_independent(statement: Statement) -> None:
+    """Refuse a loop whose result would depend on the order of its cells."""
+    for target, _ in statement.equations:
+        if any(term.has(target) for term in statement.derivatives().values()):
+            raise ValueError(f"the loop that sets {target} takes its derivative; make that two")
 
 
 def _check_update(statement: Statement) -> None:
