@@ -2,6 +2,7 @@
 
 from importlib.metadata import version
 
+from ._core import start as _start  # noqa: F401  # isort: skip
 from . import datasets, plotting, regularization
 from ._core.structure import Structure
 from .acquisition import Medium, Survey
