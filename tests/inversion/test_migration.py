@@ -87,6 +87,18 @@ def test_a_dense_survey_takes_one_pass_in_any_order_of_its_shots():
     assert misfit(shuffled.x, result.x) < 1e-3
 
 
+def test_a_budget_gives_a_first_look_from_some_of_the_shots():
+    F, data = problem(64)
+    result = psi.least_squares_migration(F, data, max_applications=0.4)
+    assert result.stop == "niter"
+    assert 0.4 <= result.applications < 0.5
+    assert score(result.x) > 0.95 * plain_score()
+    assert result.residuals[-1] == pytest.approx(np.linalg.norm(F @ result.x - data), rel=0.2)
+    assert np.isfinite(psi.least_squares_migration(F, data, max_applications=1e-3).residuals).all()
+    with pytest.raises(ValueError, match="`max_applications`"):
+        psi.least_squares_migration(F, data, max_applications=0)
+
+
 def test_shots_that_do_not_overlap_are_neither_batched_nor_held_out():
     medium = psi.Medium(np.full((330, 24), 2000.0), 10.0)
     x = 50 + 100.0 * np.arange(32)

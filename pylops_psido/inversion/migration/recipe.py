@@ -22,6 +22,7 @@ def least_squares_migration(
     d: ArrayLike,
     *,
     niter: int | None = None,
+    max_applications: float | None = None,
     damping: float = 1.0,
     sigma: float | None = None,
     x0: ArrayLike | None = None,
@@ -54,6 +55,9 @@ def least_squares_migration(
     niter : int, optional
         Take so many iterations, instead of stopping when the image has settled. More do not spoil
         it. A pass in batches counts as one.
+    max_applications : float, optional
+        Begin no further batch or iteration once this call has spent so many. A dense survey gives
+        a first look from a few of its shots for a fraction of one.
     damping : float, optional
         A factor on the damping that is chosen: more gives a smoother image, less a closer fit.
     sigma : float, optional
@@ -115,6 +119,7 @@ def least_squares_migration(
         d,
         space,
         niter=niter,
+        max_applications=max_applications,
         damping=damping,
         sigma=sigma,
         x0=x0,

@@ -23,8 +23,8 @@ class Migration(Result):
         Forward and adjoint products over all shots, halved, with those of the probes.
     stop : str
         Why it ended: ``"tol"`` (the image has settled), ``"rtol"`` (the residual is small
-        enough), ``"chi2"`` (it is down to ``sigma``), ``"niter"``, or ``"interrupted"`` (by
-        Ctrl-C).
+        enough), ``"chi2"`` (it is down to ``sigma``), ``"niter"`` (that or
+        ``max_applications`` is spent), or ``"interrupted"`` (by Ctrl-C).
     notes : tuple of str
         What was lost because of the way that ``F`` is written, if anything.
     held_out : numpy.ndarray

@@ -11,6 +11,7 @@ from pylops import LinearOperator
 from ..._core.data_space import DataSpace
 from ..._core.expressions import applications_of
 from ..._core.find_shots import shots_of
+from ..._core.layout import Layout
 from ..._core.shots import joined, split
 from ...solvers.fingerprint import Mark, of_numbers
 from ...solvers.objective import Term
@@ -18,6 +19,9 @@ from ..batches import NEAR, ShotOrder
 
 # A set has at least so many shots, and at least one in so many.
 _FEWEST, _THINNEST = 8, 8
+# Likewise if a single parameter is sought, and that still makes `_THINNEST` batches. The image
+# gains more from many steps than from exact ones.
+_THINNER = 4, 32
 # With fewer batches than this, a pass through them gains little on an iteration.
 _FEWEST_BATCHES = 4
 # Fewer shots than this cannot spare one.
@@ -27,8 +31,7 @@ _SPARING = 4
 class ShotSets:
     """By the numbers of `ShotOrder`. An operator that shows no shots is one shot in each part."""
 
-    def __init__(self, F: LinearOperator, data: NDArray, space: DataSpace, whole: bool) -> None:
-        """A model that needs the `whole` survey gets no batches, and no shots are held out."""
+    def __init__(self, F: LinearOperator, data: NDArray, space: DataSpace, layout: Layout) -> None:
         self._F, self._data, self._space = F, data, space
         shots = shots_of(F)
         spreads: list[Any] = space.collect(None if shots is None else shots._spreads)
@@ -45,9 +48,11 @@ class ShotSets:
             return
         self._order = order = ShotOrder(spreads, space.part)
         self._own, self.all, self.batches = order.own, order.all, [order.all]
-        if whole:
+        if layout.extended:  # each shot lights angles of its own, and stands in for no other
             return
-        self.batches = order.batches(_FEWEST, _THINNEST)
+        self.batches = order.batches(*_THINNER)
+        if len(self.batches) < _THINNEST or layout.components > 1:
+            self.batches = order.batches(_FEWEST, _THINNEST)
         counts = space.collect([np.count_nonzero(each) for each in split(data, self._sizes)])
         self.held_out = self._judges(np.concatenate(counts)[order.order])
 

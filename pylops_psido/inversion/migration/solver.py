@@ -1,5 +1,6 @@
 """The run of a least-squares migration: its arguments, its end, and its checkpoint."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
 from typing import Any
@@ -48,6 +49,7 @@ class Migrator:
         space: DataSpace,
         *,
         niter: int | None = None,
+        max_applications: float | None = None,
         damping: float = 1.0,
         sigma: float | None = None,
         x0: ArrayLike | None = None,
@@ -66,6 +68,7 @@ class Migrator:
         self._data = data
         self._niter = None if niter is None else integer("niter", niter, least=0)
         self._sigma, self._rtol = optional_positive("sigma", sigma), non_negative("rtol", rtol)
+        self._budget = optional_positive("max_applications", max_applications) or math.inf
         self._damping = non_negative("damping", damping)
         self._seed, size = integer("seed", seed, least=0), self._F.shape[1]
         self._dims, self._layout = arrangement(self._F, components)
@@ -76,8 +79,7 @@ class Migrator:
         self._regularizers += quadratic_terms(penalties, size, data.dtype)
         self._data_norm = self.space.norm(data)
         self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint, _NAME, self.space)
-        # With offsets, each shot lights angles of its own, so that none stands in for another.
-        self._sets = ShotSets(self._F, data, self.space, whole=self._layout.extended)
+        self._sets = ShotSets(self._F, data, self.space, self._layout)
         #: The share of the data within the operator's sight that the image leaves unexplained.
         self.unexplained = 1.0
 
@@ -111,11 +113,14 @@ class Migrator:
                 stop = "interrupted"
                 report_interrupt(_NAME, "iteration", now.course.iterations)
         course = now.course
-        self.unexplained = course.unexplained[-1]
+        self.unexplained, residuals = course.unexplained[-1], course.residuals
+        if course.stage is Stage.BATCHES and course.held_out:  # the last batch stands for all
+            self.unexplained = course.held_out[-1]
+            residuals += (residuals[0] * self.unexplained,)
         damping = stepper.damping(course.strength, course.constant) / light.scales
         return Migration(
             self._image(light, now),
-            np.hypot(course.residuals, self._ignored),
+            np.hypot(residuals, self._ignored),
             self._sets.applications + (0.0 if self._checkpoint is None else 0.5),
             stop,
             np.array(course.held_out),
@@ -172,11 +177,9 @@ class Migrator:
                 return "rtol"
             if course.settled:
                 return "tol"
-        return (
-            "niter"
-            if course.iterations >= (_MOST if self._niter is None else self._niter)
-            else None
-        )
+        most = _MOST if self._niter is None else self._niter
+        spent = now.state.x.any() and self._sets.applications >= self._budget
+        return "niter" if spent or course.iterations >= most else None
 
     def _is_last(self, course: Course) -> bool:
         """Whether the coming iteration will probably end the run."""

@@ -12,6 +12,7 @@ from pylops import LinearOperator
 
 from ..._core.data_space import DataSpace
 from ..._core.linalg import norm
+from ..._core.shots import single_use
 from ..._core.weights import Weights
 from ...psido import PsiDO
 from ...solvers.conjugate import Recursion, State
@@ -144,7 +145,8 @@ class Stepper:
             return Progress(replace(course, steps=1, step_length=length), replace(state, x=first.x))
 
         size = course.residuals[0] or 1.0
-        residual, image = term.gradient(x, 1 / size)
+        with single_use():
+            residual, image = term.gradient(x, 1 / size)
         fit = Fit.of(term.target, residual / term.weight, self._space)
         course = course.judged_by(fit)
         if course.held_out[-1] > _ASTRAY:
