@@ -1,4 +1,4 @@
-"""What a tight `memory` costs, and how the time grows with the line under an `aperture`.
+"""What a tight `memory` costs, and how time and memory grow with the number of shots.
 
 Each measurement runs in a new process, whose growth is read from the operating system.
 """
@@ -19,20 +19,20 @@ import pylops_psido as psi
 WAVELET, _, CENTRE = ricker(np.arange(51) * 0.004, 8)
 
 
-def marmousi(**options: float) -> psi.AcousticBorn:
+def marmousi(shots: int = 8, **options: float) -> psi.AcousticBorn:
     """The case of speed.py."""
     medium = psi.Medium(smooth_velocity(psi.datasets.marmousi2()), 20.0)
-    stations = line(np.linspace(500, 9500, 8), 20), line(np.arange(500) * 20.0, 20)
+    stations = line(np.linspace(500, 9500, shots), 20), line(np.arange(500) * 20.0, 20)
     return psi.AcousticBorn(medium, psi.Survey(*stations, 0.004, 1001, WAVELET, CENTRE), **options)
 
 
-def streamer(shots: int) -> psi.AcousticBorn:
+def streamer(shots: int, **options: float) -> psi.AcousticBorn:
     """A 2 km streamer, fired every 400 m along copies of Marmousi2."""
     vp = np.resize(smooth_velocity(psi.datasets.marmousi2()), (20 * shots + 200, 174))
     x = 3000 + 400.0 * np.arange(shots)
     spreads = [line(each - np.arange(100, 2000, 20.0), 20) for each in x]
     survey = psi.Survey(line(x, 20), spreads, 0.004, 751, WAVELET, CENTRE)
-    return psi.AcousticBorn(psi.Medium(vp, 20.0), survey, aperture=1000.0, memory=0)
+    return psi.AcousticBorn(psi.Medium(vp, 20.0), survey, aperture=1000.0, **options)
 
 
 def measure(build: Callable[..., psi.AcousticBorn], options: dict) -> tuple[float, int]:
@@ -74,8 +74,12 @@ def main() -> None:
     print(
         f"growth: {growth / 1e6:.1f} of {snapshots / 1e6:.1f} MB ({growth / snapshots:.2f} times)"
     )
-    (short, _), (long, _) = (afresh(streamer, shots=shots) for shots in (24, 240))
-    print(f"24 shots: {short:.2f} s; 240 shots: {long:.2f} s ({long / short:.1f} times)")
+    for name, build, few in (("fixed spread", marmousi, 8), ("streamer", streamer, 24)):
+        (short, small), (long, large) = (afresh(build, shots=n, memory=0) for n in (few, 10 * few))
+        print(
+            f"{name}: {few} shots {short:.2f} s and {small / 1e6:.0f} MB; ten times as many "
+            f"{long:.2f} s ({long / short:.1f} times) and {large / 1e6:.0f} MB"
+        )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Time us and the peers in turn on the same two cores, and write the docs' tables and figure.
+"""Time us and the peers in turn on the same two cores, and write the docs' tables.
 
 `make speed` installs the peers and runs this. What is measured replaces its own rows in speed.json
 and leaves the others. It needs Linux. The cases and the settings are in race/lineup.py.
@@ -8,15 +8,15 @@ import argparse
 import json
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from race import application, image
-from race.figure import draw
-from race.lineup import CASES, IMAGE, Contender
+from race.lineup import CASES, RACES, SCALED_FROM, Contender
 from race.machine import circumstances
-from race.problem import Problem
-from race.tables import document, median, rows_of
+from race.problem import SHARE
+from race.tables import Row, documents, median
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -28,9 +28,7 @@ def parse() -> argparse.Namespace:
     add("--cases", nargs="+", choices=list(CASES), default=list(CASES))
     add("--contenders", nargs="+", choices=names)
     add("--ours", action="store_true", help="leave out the peers")
-    add("--redraw", action="store_true", help="measure nothing; write the tables and the figure")
-    add("--whole", action="store_true", help="run the peer's inversion to the end")
-    add("--iterations", type=int, help="those of plain CGLS, if known; 0 counts them anew")
+    add("--redraw", action="store_true", help="measure nothing; write the tables")
     add("--peers", type=Path, default=ROOT / ".peers", help="the folder of their environments")
     add("--output", type=Path, default=ROOT / "docs" / "measured")
     args = parser.parse_args()
@@ -46,7 +44,7 @@ def chosen(case: str, args: argparse.Namespace) -> dict[str, Contender]:
     return {
         name: who
         for name, who in CASES[case].contenders.items()
-        if (name in args.contenders if args.contenders else not who.optional)
+        if name in (args.contenders or [name])
         and (who.library == "ours" or not args.ours)
         and not args.redraw
     }
@@ -56,42 +54,46 @@ def interpreter(who: Contender, args: argparse.Namespace) -> Path | None:
     return args.peers / who.environment / "bin" / "python" if who.environment else None
 
 
-def measure(
-    case: str, problem: Problem, who: Contender, args: argparse.Namespace, results: dict[str, Any]
-) -> dict[str, Any]:
+def measured(case: str, args: argparse.Namespace, results: dict) -> Iterator[tuple[str, Row]]:
+    problem = CASES[case].problem()
     with tempfile.TemporaryDirectory() as name:
-        folder, python = Path(name), interpreter(who, args)
-        if case != IMAGE:
-            return application.measure(problem, who, folder, python)
-        if who.library == "ours":
-            return image.ours(problem, who, folder)
-        if args.whole:
-            return image.peer(problem, who, folder, python, None)
-        known = results.get("plain iterations") if args.iterations is None else args.iterations
-        results["plain iterations"] = known or image.plain_iterations(problem)
-        return image.peer(problem, who, folder, python, results["plain iterations"])
+        folder, like = Path(name), SCALED_FROM.get(case)
+        if case in RACES:
+            raw = image.prepare(problem, folder)
+            if (like or case) not in (plain := results["plain scores"]):
+                plain[like or case] = image.plain_score(problem, raw)
+            target = SHARE * plain[like or case]
+        for name, who in chosen(case, args).items():
+            python = interpreter(who, args)
+            if case not in RACES:
+                yield name, application.measure(problem, who, folder, python)
+            elif who.library == "ours":
+                yield name, image.ours(who, folder, target)
+            elif like and not who.settings["batch"]:
+                shots = len(CASES[like].problem().sources), len(problem.sources)
+                yield name, image.scaled(results["cases"][like][name], *shots)
+            else:
+                yield name, image.peer(who, folder, python, target)
 
 
 def main() -> None:
     args = parse()
     args.output.mkdir(parents=True, exist_ok=True)
     store = args.output / "speed.json"
-    results = json.loads(store.read_text()) if store.exists() else {"runs": {}, "cases": {}}
+    results: dict[str, Any] = {"runs": {}, "plain scores": {}, "cases": {}}
+    results |= json.loads(store.read_text()) if store.exists() else {}
     run = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime())
-    for case in args.cases:
-        for name, who in chosen(case, args).items():
-            row = measure(case, CASES[case].problem(), who, args, results)
+    for case in (case for case in args.cases if chosen(case, args)):
+        for name, row in measured(case, args, results):
+            who = CASES[case].contenders[name]
             label = who.label.format_map(row["versions"])
             row |= {"label": label, "settings": who.settings, "run": run}
-            print(f"{case:9} {label:46} {median(row):8.2f} s", flush=True)
+            print(f"{case:9} {label:64} {median(row):8.2f} s", flush=True)
             results["runs"][run] = circumstances()
             results["cases"].setdefault(case, {})[name] = row
             store.write_text(json.dumps(results, indent=1) + "\n")
-
-    if not any(rows_of(results, case) for case in CASES):
-        raise SystemExit(f"{store} has no row of 'ours' yet, and the tables compare with that")
-    (args.output / "speed.inc").write_text(document(results), encoding="utf-8")
-    draw(results).savefig(args.output / "speed.png", dpi=130)
+    for name, text in documents(results).items():
+        (args.output / name).write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -14,10 +14,10 @@ def measure(problem: Problem, who: Contender, folder: Path, python: Path | None)
     part.save(folder)
     arguments = {"repeats": who.repeats, **who.settings}
     row = launch(f"{who.library}_child", folder, arguments, python, who.cores)
-    if who.shots:
+    if len(part.sources) < len(problem.sources):
         scale = len(problem.sources) / who.shots
         row["measured"], row["seconds"] = row["seconds"], [scale * each for each in row["seconds"]]
-        row["scaled"] = f"Scaled from {who.shots} of the {len(problem.sources)} shots."
+        row["scaled"] = f"Scaled from {who.shots} shots"
     if who.library != "ours":
         row |= differences(part, Gathers.load(folder))
     return row

@@ -46,8 +46,8 @@ class Born:
         self._background = self._turned(torch.tensor(problem.background))
         ndim, self._fastest = problem.sources.shape[1], float(problem.background[0].max())
         self._cell = problem.spacing**ndim
-        self._step = 0.999 * courant * problem.spacing / self._fastest / math.sqrt(ndim)
-        dt = self._step * (sampling // self._step)
+        self.step = 0.999 * courant * problem.spacing / self._fastest / math.sqrt(ndim)
+        dt = self.step * (sampling // self.step)
         self.times = np.arange(-_LEAD / problem.frequency, problem.duration + dt / 2, dt)
         self._options = {"grid_spacing": problem.spacing, "dt": dt, "pml_freq": problem.frequency}
         self._options |= options
@@ -56,7 +56,7 @@ class Born:
         return self._data(self._turned(model), sources)
 
     def gathers(self, batches: list[Tensor]) -> Gathers:
-        return Gathers(torch.cat(batches).detach().numpy(), self.times, self._step)
+        return Gathers(torch.cat(batches).detach().numpy(), self.times, self.step)
 
     def _data(self, model: Tensor, sources: Tensor) -> Tensor:
         raise NotImplementedError
@@ -77,7 +77,7 @@ class Born:
             phase = (np.pi * self.problem.frequency * self.times) ** 2
             return (2 * phase - 1) * np.exp(-phase)
         # The staggered schemes take the wavelet's integral, half a step later.
-        times = self.times + self._step / 2
+        times = self.times + self.step / 2
         return times * np.exp(-((np.pi * self.problem.frequency * times) ** 2))
 
 
@@ -122,7 +122,7 @@ class NewBorn(Born):
         self._options["courant_number"] = courant
         # Where the density varies, it insists on a shorter step.
         trial = self._propagate(torch.zeros_like(self._background), self.batches[0], samples=2)
-        self._step = trial.info.internal_dt
+        self.step = trial.info.internal_dt
 
     def _data(self, model: Tensor, sources: Tensor) -> Tensor:
         output = self._propagate(model, sources)

@@ -1,4 +1,4 @@
-"""Measure one contender's time from a new process to an image."""
+"""Measure the times from a new process and raw full-wave gathers to a good image."""
 
 import statistics
 from dataclasses import replace
@@ -6,87 +6,59 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pylops
-from cases import windowed
 from numpy.typing import NDArray
-from pylops.optimization.cls_basic import CGLS
+from pylops.optimization.basic import cgls
 
-from .agreement import differences
+import pylops_psido as psi
+
 from .launch import launch
-from .lineup import RTOL, Contender
-from .ours import born, medium_and_survey
-from .problem import DELAY, RAMP, Gathers, Problem, Windows
+from .lineup import Contender
+from .ours import by_hand, medium_and_survey
+from .problem import PLAIN, Problem
 
-_MOST_ITERATIONS = 200
+# A peer's method is given up after so many steps.
+_MOST = 200
 
 
-def ours(problem: Problem, who: Contender, folder: Path) -> dict[str, Any]:
-    if not who.cold:  # then make sure that the kernel is in the cache
-        problem.with_shots(2).save(folder)
-        launch("ours_child", folder, {"repeats": 0, **who.settings}, cores=who.cores)
+def prepare(problem: Problem, folder: Path) -> NDArray:
+    """Write the raw gathers, and return them. That also leaves our kernel in its cache."""
+    earth = replace(problem, background=problem.background * (1 + problem.model))
+    raw = psi.simulate(*medium_and_survey(earth))
     problem.save(folder)
-    np.save(folder / "data.npy", _operator_and_data(problem)[1])
-    arguments = {"rtol": RTOL, **who.settings}
+    np.save(folder / "raw.npy", raw)
+    return raw
+
+
+def plain_score(problem: Problem, raw: NDArray) -> float:
+    """After 20 iterations of PyLops' CGLS on our operator."""
+    F, data = by_hand(problem, raw)
+    x = cgls(F, data.ravel(), niter=PLAIN, tol=0)[0]
+    return problem.score(problem.ramp * x.reshape(F.dims))
+
+
+def ours(who: Contender, folder: Path, target: float) -> dict[str, Any]:
     runs = [
-        launch("ours_image_child", folder, arguments, cores=who.cores, cold=who.cold)
+        launch("ours_image_child", folder, who.settings, cores=who.cores, cold=who.cold)
         for _ in range(who.repeats)
     ]
-    stages = "wall", "imports", "building", "waves", "preconditioning"
-    medians = {stage: statistics.median(run[stage] for run in runs) for stage in stages}
-    return runs[0] | medians | {"seconds": [run["wall"] for run in runs]}
+    if runs[0]["score"] < target:
+        raise RuntimeError(f"{who.label} scores {runs[0]['score']:.3f}, short of {target:.3f}")
+    stages = {name: statistics.median(run[name] for run in runs) for name in ("imported", "waves")}
+    return runs[0] | stages | {"seconds": [run["imaged"] for run in runs]}
 
 
-def peer(
-    problem: Problem, who: Contender, folder: Path, python: Path, needed: int | None
-) -> dict[str, Any]:
-    """Scaled from its first iterations to those `needed`, or run to the end if that is None."""
-    windows = _windows(problem)
-    problem.save(folder)
-    windows.save(folder)
-    child = f"{who.library}_image_child"
-    launch(child, folder, {"simulate": True, **who.settings}, python)
-    row = differences(replace(problem, model=problem.model * windows.ramp), Gathers.load(folder))
-
-    niter = who.repeats if needed else _MOST_ITERATIONS
-    row |= launch(child, folder, {"rtol": RTOL, "niter": niter, **who.settings}, python)
-    times = row["iterations"]
-    if needed is None:
-        if row["residuals"][-1] > RTOL:
-            raise RuntimeError(f"the peer's residual is still {row['residuals'][-1]:.1%}")
-        return row | {"seconds": [row["wall"]], "applications": len(times)}
-    # The first gradient, in its start-up, makes up for the last iteration, which needs none.
-    rest = row["wall"] - sum(times)
-    return row | {
-        "seconds": [rest + (needed - 1) * each for each in times],
-        "applications": needed,
-        "scaled": f"Scaled, not run to the end: from its start-up and first {len(times)} "
-        f"iterations to the {needed} that plain CGLS needs with our operator.",
-    }
+def peer(who: Contender, folder: Path, python: Path, target: float) -> dict[str, Any]:
+    """Plain CGLS is held only to its own score after 20 iterations, which may be the lower."""
+    plain = not who.settings["scaled"]
+    limits = {"most": PLAIN, "target": None} if plain else {"most": _MOST, "target": target}
+    row = launch(f"{who.library}_image_child", folder, limits | who.settings, python)
+    if not plain and row["score"] < target:
+        raise RuntimeError(f"{who.label} ends at {row['score']:.3f}, short of {target:.3f}")
+    return row | {"seconds": [row["imaged"]]}
 
 
-def plain_iterations(problem: Problem) -> int:
-    """How many iterations PyLops' CGLS needs with our operator."""
-    F, data = _operator_and_data(problem)
-    solver = CGLS(F)
-    x = solver.setup(data, tol=0)
-    while solver.cost[-1] > RTOL * solver.cost[0]:
-        x = solver.step(x)
-    return solver.iiter
-
-
-def _operator_and_data(problem: Problem) -> tuple[pylops.LinearOperator, NDArray]:
-    F = windowed(born(problem), RAMP, DELAY)
-    return F, F @ problem.model.ravel()
-
-
-def _windows(problem: Problem) -> Windows:
-    """What `windowed` puts on either side of an operator, found by giving it the identity."""
-    survey = medium_and_survey(problem)[1]
-
-    def factor(shape: tuple[int, ...], **window: Any) -> NDArray:
-        identity = pylops.Identity(shape, dtype="float32")
-        identity.survey = survey
-        return windowed(identity, **window) @ np.ones(shape, np.float32)
-
-    weights = factor(survey.shape, ramp_rows=None, delay=DELAY)
-    return Windows(weights, factor(problem.model.shape, ramp_rows=RAMP, delay=None))
+def scaled(row: dict[str, Any], shots: int, wanted: int) -> dict[str, Any]:
+    """A run of CGLS on `shots`, for a survey of `wanted` ones."""
+    seconds = row["imported"] + (row["imaged"] - row["imported"]) * wanted / shots
+    note = f"**Not run**: scaled from {shots} shots"
+    return row | {"seconds": [seconds], "scaled": note}

@@ -20,12 +20,13 @@ def launch(
     cores: int = 2,
     cold: bool = False,
 ) -> dict[str, Any]:
-    """The child's report, with the seconds from its start to its end and to its imports' end.
+    """The child's report, with the times at which it had "imported" and "imaged" from its start.
 
     Its inputs and outputs are in `folder`. If `cold`, so is its cache of compiled kernels.
     """
     paths = [*filter(None, [os.environ.get("PYTHONPATH")]), str(BENCHMARKS)]
-    settings = {"PYTHONPATH": os.pathsep.join(paths)}
+    # Imports are as slow as compiling them, unless their bytecode is kept.
+    settings = {"PYTHONPATH": os.pathsep.join(paths), "PYTHONDONTWRITEBYTECODE": ""}
     if cold:
         settings["TMPDIR"] = str(folder)
     if child == "pylops_child":
@@ -36,7 +37,7 @@ def launch(
 
     start = time.monotonic()  # this clock is the same in every process
     subprocess.run([*pinned, *command], env=os.environ | settings, check=True)
-    wall = time.monotonic() - start
     report = json.loads((folder / "report.json").read_text())
-    imports = report.pop("imported") - start
-    return report | {"wall": wall, "imports": imports}
+    return report | {
+        name: report[name] - start for name in ("imported", "imaged") if name in report
+    }

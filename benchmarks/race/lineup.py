@@ -1,14 +1,13 @@
 """Who runs on which case, with what settings, and how often."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from . import problems
 from .problem import Problem
 
-#: The case that is a whole inversion, and the relative residual at which it ends.
-IMAGE, RTOL = "image", 0.015
 OLD, NEWEST = "deepwave-0.0.27", "deepwave-newest"
 
 
@@ -22,13 +21,11 @@ class Contender:
     shots: int | None = None  # fewer than the case has, for a slow peer
     cores: int = 2
     cold: bool = False  # starts with no compiled kernel
-    optional: bool = False  # runs only if it is named
 
 
 @dataclass(frozen=True)
 class Case:
     title: str
-    description: str
     problem: Callable[[], Problem]
     contenders: dict[str, Contender]  # "ours" is the yardstick
 
@@ -39,89 +36,64 @@ def _ours(label: str = "", repeats: int = 5, cold: bool = False, **settings: Any
     return Contender(label, "ours", settings, repeats=repeats, cores=cores, cold=cold)
 
 
-def _pylops(label: str, savewav: bool) -> Contender:
-    settings = {"nbl": 30, "savewav": savewav}
-    return Contender(f"PyLops AcousticWave2D{label}", "pylops", settings, optional=not savewav)
-
-
-def _deepwave(
-    environment: str, sampling: float, label: str = "", order: int = 8, **how: Any
-) -> Contender:
+def _deepwave(environment: str, sampling: float, label: str = "", **how: Any) -> Contender:
     """With the longest stable step. A thinner layer or coarser sampling would cost 1% or more."""
-    courant = {4: 0.85, 8: 0.77}[order]
-    settings = {"accuracy": order, "courant": courant, "sampling": sampling, "pml_width": 6}
+    settings = {"accuracy": 8, "courant": 0.77, "sampling": sampling, "pml_width": 6}
     return Contender("Deepwave {deepwave}" + label, "deepwave", settings, environment, **how)
 
 
-def _untuned(**how: Any) -> Contender:
-    """As most scripts have it: Deepwave's own Courant number and layer."""
-    settings = {"accuracy": 8, "courant": 0.6, "sampling": 0.016, "pml_width": 20}
-    return Contender(
-        "Deepwave {deepwave}, default step and layer", "deepwave", settings, OLD, **how
+def _method(label: str, scaled: bool = True, batch: tuple = (), **how: Any) -> Contender:
+    """A `batch` has its shots, its step over the first one's best, and the momentum."""
+    peer = _deepwave(OLD, 0.021, f", {label}", **how)
+    return replace(peer, settings=peer.settings | {"scaled": scaled, "batch": batch})
+
+
+def _applications(sampling: float, differenced: bool = False, repeats: int = 5) -> dict:
+    return {
+        "ours": _ours(repeats=repeats),
+        "ours-no-memory": _ours(", ``memory=0``", min(repeats, 3), memory=0),
+        OLD: _deepwave(OLD, sampling, ", differenced" * differenced, repeats=min(repeats, 3)),
+        NEWEST: _deepwave(NEWEST, sampling, shots=2, repeats=1),
+    }
+
+
+def _race(shots: int, batch: tuple, **enough: float) -> Case:
+    """Our first row stops as soon as it has the score, as the peer's do: after `enough`."""
+    ((name, value),) = enough.items()
+    return Case(
+        f"{shots} shots",
+        partial(problems.survey, shots),
+        {
+            "ours": _ours(f", ``{name}={value}``", 3, **enough),
+            "ours-default": _ours(", to its own end", 3),
+            "ours-automatic": _ours(", `image_shots`", 1, automatic=True),
+            "ours-one-core": _ours(", to its own end, one core", 1, workers=1),
+            "ours-cold": _ours(f", ``{name}={value}``, no kernel compiled", 1, True, **enough),
+            "plain": _method("plain CGLS", scaled=False),
+            "scaled": _method("CGLS scaled by illumination"),
+            "batches": _method("scaled batches", batch=batch),
+        },
     )
 
 
-_DIFFERENCED = ", differenced"
-
-CASES = {
+APPLICATIONS = {
     "marmousi": Case(
         "Velocity",
-        "All of Marmousi2 (500 × 174 cells of 20 m), 8 shots, 500 receivers, 8 Hz, 4 s.",
         problems.marmousi,
-        {
-            "ours": _ours(),
-            "ours-no-memory": _ours(", no background kept", 3, memory=0),
-            "ours-one-core": _ours(", one core", 3, workers=1),
-            "pylops": _pylops("", savewav=True),
-            "pylops-no-memory": _pylops(", no background kept", savewav=False),
-            OLD: _deepwave(OLD, 0.021),
-            NEWEST: _deepwave(NEWEST, 0.021, shots=2),
-            "deepwave-untuned": _untuned(shots=4),
-            "deepwave-order-4": _deepwave(OLD, 0.021, ", order 4 (less accurate)", 4, shots=4),
-        },
+        _applications(0.021)
+        | {"pylops": Contender("PyLops AcousticWave2D", "pylops", {"nbl": 30, "savewav": True})},
     ),
-    "density": Case(
-        "Velocity and density",
-        "The same with 2 shots, a varying background density and both perturbations.",
-        problems.density,
-        {
-            "ours": _ours(),
-            OLD: _deepwave(OLD, 0.021, _DIFFERENCED),
-            NEWEST: _deepwave(NEWEST, 0.021),
-        },
-    ),
-    "cube": Case(
-        "3D",
-        "112 × 112 × 80 cells of 20 m, 2000 to 3000 m/s, 2 shots, 784 receivers, 10 Hz, 0.9 s.",
-        problems.cube,
-        {
-            "ours": _ours(repeats=3),
-            OLD: _deepwave(OLD, 0.018, repeats=2),
-            NEWEST: _deepwave(NEWEST, 0.018, repeats=2),
-        },
-    ),
-    "elastic": Case(
-        "Elastic",
-        "All of elastic Marmousi2, three perturbations, 2 shots, 499 hydrophones, 5 Hz, 3.7 s.",
-        problems.elastic,
-        {
-            "ours": _ours(repeats=3),
-            "ours-no-memory": _ours(", no background kept", 3, memory=0),
-            OLD: _deepwave(OLD, 0.034, _DIFFERENCED),
-            NEWEST: _deepwave(NEWEST, 0.034, repeats=2),
-        },
-    ),
-    IMAGE: Case(
-        "Time to image",
-        f"From a new process to a residual of {RTOL:.1%} on a window of Marmousi2 (300 × 148 cells "
-        "of 20 m), with 16 shots, 300 receivers, 8 Hz, 3.2 s, a mute, an end taper and a ramp.",
-        problems.inversion,
-        {
-            "ours": _ours(repeats=3),
-            "ours-cold": _ours(", empty cache", 1, cold=True),
-            "ours-one-core": _ours(", one core", 1, workers=1),
-            OLD: _deepwave(OLD, 0.021, ", plain CGLS"),  # its repeats are iterations
-            "deepwave-untuned": _untuned(repeats=2),
-        },
-    ),
+    "density": Case("With density", problems.density, _applications(0.021, differenced=True)),
+    "cube": Case("3D", problems.cube, _applications(0.018, repeats=2)),
+    "elastic": Case("Elastic", problems.elastic, _applications(0.034, differenced=True)),
 }
+RACES = {
+    "sparse": _race(16, (2, 0.4, 0.5), niter=2),
+    "dense": _race(64, (2, 0.4, 0.5), max_applications=0.35),
+    "large": _race(256, (2, 0.4, 0.5), max_applications=0.12),
+}
+for _name in ("ours-one-core", "ours-cold", "ours-automatic"):
+    del RACES["large"].contenders[_name]
+#: For a race whose CGLS would take too long, the race from which its score and time are scaled.
+SCALED_FROM = {"large": "dense"}
+CASES = APPLICATIONS | RACES

@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pylops
+from numpy.typing import NDArray
 from pylops.utils.wavelets import ricker
 
 import pylops_psido as psi
 
-from .problem import Problem
+from .problem import FADE, MUTE, Problem
 
 
 def medium_and_survey(problem: Problem) -> tuple[psi.Medium, psi.Survey]:
@@ -25,3 +27,12 @@ def born(problem: Problem, **options: Any) -> psi.AcousticBorn | psi.ElasticBorn
     if components == 3:
         return psi.ElasticBorn(*medium_and_survey(problem), **options)
     return psi.AcousticBorn(*medium_and_survey(problem), ("vp", "rho")[:components], **options)
+
+
+def by_hand(
+    problem: Problem, raw: NDArray, **options: Any
+) -> tuple[pylops.LinearOperator, NDArray]:
+    """The operator and the data, with the mute and the tapers that the peer has too."""
+    F = born(problem, **options)
+    window = psi.EndTaper(F.survey, FADE) @ psi.Mute(F.survey, *MUTE)
+    return window @ F @ pylops.Diagonal(problem.ramp, dims=F.dims, dtype="float32"), window @ raw

@@ -1,57 +1,42 @@
-"""Invert data from a file as a user would, and time the stages."""
+"""Image raw gathers from a file as a user would, and time the wave solves."""
 
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cases import windowed
 
 import pylops_psido as psi
+from pylops_psido.modelling.engine.shot_loop import ShotLoop
 
 from .job import serve
-from .ours import medium_and_survey
-from .problem import DELAY, RAMP, Problem
+from .ours import by_hand, medium_and_survey
+from .problem import Problem
 
 
-def _clocked(product: Callable[..., Any], halves: int) -> Callable[..., Any]:
-    def method(*args: Any, **kwargs: Any) -> Any:
+def _clock_the_waves() -> list[float]:
+    seconds, run = [], ShotLoop._run
+
+    def clocked(*args: Any) -> None:
         start = time.monotonic()
-        result = product(*args, **kwargs)
-        Timed.seconds += time.monotonic() - start
-        Timed.products += halves
-        return result
+        run(*args)
+        seconds.append(time.monotonic() - start)
 
-    return method
-
-
-class Timed(psi.AcousticBorn):
-    """Adds up the number and the time of the forward and adjoint products of all its instances."""
-
-    products, seconds = 0, 0.0
-    _matvec = _clocked(psi.AcousticBorn._matvec, 1)
-    _rmatvec = _clocked(psi.AcousticBorn._rmatvec, 1)
-    _round_trip = _clocked(psi.AcousticBorn._round_trip, 2)
-    _fuses = True  # the clocks change no product
+    ShotLoop._run = clocked
+    return seconds
 
 
-def invert(folder: Path, rtol: float, **options: Any) -> dict[str, Any]:
-    start = time.monotonic()
-    F = windowed(Timed(*medium_and_survey(Problem.load(folder)), **options), RAMP, DELAY)
-    data = np.load(folder / "data.npy")
-    built = time.monotonic()
-    P = psi.preconditioner(psi.Normal(F))
-    solution = psi.pcgls(F, data, P, niter=100, rtol=rtol)
-    solved = time.monotonic()
-    if solution.stop != "rtol":
-        raise RuntimeError(f"pcgls stopped short of the residual, for {solution.stop!r}")
-    return {
-        "building": built - start,
-        "waves": Timed.seconds,
-        "preconditioning": solved - built - Timed.seconds,
-        "applications": Timed.products / 2,
-    }
+def invert(folder: Path, automatic: bool = False, workers: int = 2, **options: Any) -> dict:
+    waves, problem, raw = _clock_the_waves(), Problem.load(folder), np.load(folder / "raw.npy")
+    if automatic:
+        result = psi.image_shots(*medium_and_survey(problem), raw, show=False, workers=workers)
+        image = result.x
+    else:
+        result = psi.least_squares_migration(*by_hand(problem, raw, workers=workers), **options)
+        image = problem.ramp * result.x
+    imaged = time.monotonic()
+    spent = {"waves": sum(waves), "applications": result.applications}
+    return {"imaged": imaged, "score": problem.score(image), **spent}
 
 
 if __name__ == "__main__":

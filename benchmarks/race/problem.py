@@ -7,8 +7,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-#: As in `cases.marmousi`: the rows over which the model sets in, and the mute's delay in s.
-RAMP, DELAY = (14, 20), 0.15
+#: As in `recorded_cases.marmousi`: the rows over which the image sets in; the mute's speed in m/s,
+#: its delay and its taper in s; and the taper at the end of the record.
+RAMP, MUTE, FADE = (20, 26), (1500.0, 0.15, 0.15), 0.2
+#: A race ends at this share of the score of so many plain iterations.
+SHARE, PLAIN = 0.99, 20
 
 
 class _Stored:
@@ -46,6 +49,30 @@ class Problem(_Stored):
         chosen = [part[len(part) // 2] for part in np.array_split(self.sources, count)]
         return replace(self, sources=np.array(chosen))
 
+    @property
+    def ramp(self) -> NDArray:
+        return np.interp(np.arange(self.model.shape[-1]), RAMP, (0, 1)).astype(np.float32)
+
+    def score(self, image: NDArray) -> float:
+        """The correlation with `model`, away from the edges and the stations."""
+        _, nx, nz = self.model.shape
+        inside = np.s_[0, nx // 10 : -nx // 10, RAMP[1] + 2 : -nz // 10]
+        pair = (each.reshape(self.model.shape)[inside].ravel() for each in (image, self.model))
+        return float(np.corrcoef(*pair)[0, 1])
+
+    def leapfrog(self, times: NDArray, step: float) -> NDArray:
+        """The matrix from true traces to those that leapfrog steps of this size give at `times`.
+
+        At a frequency f, the scheme responds as the earth does at sin(π f step) / (π step).
+        """
+        t = np.arange(self.nt) * self.dt
+        df = 0.5 / self.duration
+        f = np.arange(df, 5 * self.frequency, df)
+        true = f * np.sinc(f * step)
+        ricker_ratio = (f / true) ** 2 * np.exp((true**2 - f**2) / self.frequency**2)
+        analysis = np.exp(-2j * np.pi * np.outer(t, true)) * ricker_ratio
+        return 2 * self.dt * df * (analysis @ np.exp(2j * np.pi * np.outer(f, times))).real
+
 
 @dataclass(frozen=True)
 class Gathers(_Stored):
@@ -54,11 +81,3 @@ class Gathers(_Stored):
     data: NDArray  # (shots, receivers, times)
     times: NDArray
     step: float  # of its time stepping
-
-
-@dataclass(frozen=True)
-class Windows(_Stored):
-    """The diagonal factors on either side of the Born operator in an inversion."""
-
-    weights: NDArray  # of the data: the mute and the end taper
-    ramp: NDArray  # of the model

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import recorded_cases
 from cases import detail, smooth_velocity
 from elastic_cases import marmousi_rock
 from numpy.typing import ArrayLike, NDArray
@@ -10,9 +11,10 @@ from scipy.ndimage import gaussian_filter
 
 import pylops_psido as psi
 
-from .problem import RAMP, Problem
+from .problem import Problem
 
 SPACING, DT = 20.0, 0.004
+_RAMP = 14, 20
 
 
 def _problem(
@@ -42,14 +44,14 @@ def _cleared(model: NDArray) -> NDArray:
 def marmousi() -> Problem:
     earth = psi.datasets.marmousi2()
     sources, receivers = _stations(np.linspace(500, 9500, 8)), _stations(np.arange(500) * 20)
-    model = _cleared(detail([earth.vp], RAMP))
+    model = _cleared(detail([earth.vp], _RAMP))
     return _problem([smooth_velocity(earth)], model, sources, receivers, 8, 4)
 
 
 def density() -> Problem:
     earth = psi.datasets.marmousi2()
     background = smooth_velocity(earth), gaussian_filter(earth.rho, 8)
-    model = _cleared(detail([earth.vp, earth.rho], RAMP))
+    model = _cleared(detail([earth.vp, earth.rho], _RAMP))
     sources, receivers = _stations([2500, 7500]), _stations(np.arange(500) * 20)
     return _problem(background, model, sources, receivers, 8, 4)
 
@@ -70,9 +72,8 @@ def elastic() -> Problem:
     return _problem([rock.vp, rock.vs, rock.rho], _cleared(model), sources, receivers, 5, 3.708)
 
 
-def inversion() -> Problem:
-    """`cases.marmousi(1)`, with each shot moved to the nearest node."""
-    window = psi.Medium(psi.datasets.marmousi2().vp[120:420, :148], SPACING)
-    sources, receivers = _stations(np.linspace(100, 5880, 16)), _stations(np.arange(300) * 20)
-    model = detail([window.vp], RAMP)
-    return _problem([smooth_velocity(window)], model, sources, receivers, 8, 3.2)
+def survey(shots: int) -> Problem:
+    """`recorded_cases.marmousi`, with each shot moved to the nearest node."""
+    case = recorded_cases.marmousi(shots)
+    sources, receivers = _stations(case.survey.sources[0]), _stations(np.arange(300) * 20)
+    return _problem([case.medium.vp], case.truth, sources, receivers, 8, 3.2)
