@@ -28,13 +28,17 @@ class ShotOrder:
         self.own = split(np.argsort(self.order), list(map(len, spreads)))[part]
         self.all = np.arange(self.order.size)
 
-    def batches(self, fewest: int, most: int) -> list[NDArray]:
-        """At `most` so many, and as thin as will do with at least the `fewest` shots in each."""
+    def batches(self, fewest: int, most: int, gaps: bool = False) -> list[NDArray]:
+        """At `most` so many, and as thin as will do with at least the `fewest` shots in each.
+
+        A few of them may have `gaps`, but not the first.
+        """
         for count in range(min(most, self.all.size // fewest), 1, -1):
             # The shift from one run of shots to the next spreads each batch over the parts.
             places = (self.all + self.all // count) % count
             batches = [self.all[places == place] for place in _spread_out(count)]
-            if all(self.covered(self.all, each, NEAR).mean() > 0.9 for each in batches):
+            shares = np.array([self.covered(self.all, each, NEAR).mean() for each in batches])
+            if shares.min() > 0.9 or (gaps and shares[0] > 0.9 and shares.mean() > 0.95):
                 return batches
         return [self.all]
 

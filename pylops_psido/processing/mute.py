@@ -107,7 +107,10 @@ def ramp(lag: NDArray, length: float) -> NDArray:
     """A cosine that is 0 up to a `lag` of zero, and 1 from `length` on."""
     if length == 0:
         return (lag >= 0).astype(float)
-    return np.sin(np.pi / 2 * np.clip(lag / length, 0, 1)) ** 2
+    share = np.asarray(np.clip(lag / length, 0, 1))
+    rising = (share > 0) & (share < 1)
+    share[rising] = np.sin(np.pi / 2 * share[rising]) ** 2
+    return share
 
 
 def _per_trace(survey: Survey, times: Any) -> NDArray:

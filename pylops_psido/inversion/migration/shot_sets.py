@@ -50,7 +50,7 @@ class ShotSets:
         self._own, self.all, self.batches = order.own, order.all, [order.all]
         if layout.extended:  # each shot lights angles of its own, and stands in for no other
             return
-        self.batches = order.batches(*_THINNER)
+        self.batches = order.batches(*_THINNER, gaps=True)
         if len(self.batches) < _THINNEST or layout.components > 1:
             self.batches = order.batches(_FEWEST, _THINNEST)
         counts = space.collect([np.count_nonzero(each) for each in split(data, self._sizes)])

@@ -156,9 +156,7 @@ class ShotLoop:
         number, store = self._shots[index], self._store
         shot = store.kept.get(number) or self._shot(number, plan)
         slabs = math.ceil(math.prod(shot.physics.domain.shape) / _CELLS_PER_THREAD)
-        # The shots of the last round share all the cores, however few they are.
-        beside = min(lanes, len(self._shots) - index // lanes * lanes)
-        shot.threads = min(self._cores // beside, slabs)
+        shot.threads = min(self._cores // lanes, slabs)
         # Some BLAS libraries keep a count for each thread.
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             result = task(index, shot)

@@ -13,8 +13,10 @@ from .domain import VECTOR
 _TYPES = """
 #if defined(__AVX512F__)
 #define BYTES 64
+#define LANES_FROM(n) {lanes[64]}
 #elif defined(__AVX__)
 #define BYTES 32
+#define LANES_FROM(n) {lanes[32]}
 #else
 #define BYTES 16
 #endif
@@ -23,8 +25,8 @@ typedef {real} vector __attribute__((vector_size(BYTES), aligned(sizeof({real}))
 #define AT(cell) (*(vector *) &(cell))
 
 /* The vector that starts at a cell, which lies `past` cells after a multiple of {whole}. */
-#if BYTES == 64 && (defined(__clang__) || __GNUC__ >= 12)
-#define JOINED(at, n) __builtin_shufflevector(AT((at)[-n]), AT((at)[LANES - n]), {lanes})
+#if BYTES > 16 && (defined(__clang__) || __GNUC__ >= 12)
+#define JOINED(at, n) __builtin_shufflevector(AT((at)[-n]), AT((at)[LANES - n]), LANES_FROM(n))
 #define SHIFTED(cell, past) JOINED(&(cell), (past % LANES))
 #else
 #define SHIFTED(cell, past) AT(cell)
@@ -38,7 +40,8 @@ _AHEAD = 4
 
 def definitions(real: str) -> str:
     """What `vectorized` needs, for "float" or "double"."""
-    lanes = ", ".join(f"n + {lane}" for lane in range(VECTOR if real == "float" else VECTOR // 2))
+    size = 4 if real == "float" else 8
+    lanes = {width: ", ".join(f"n + {i}" for i in range(width // size)) for width in (32, 64)}
     return _TYPES.format(real=real, whole=VECTOR, lanes=lanes)
 
 
