@@ -1,5 +1,7 @@
 """An approximate inverse of the normal operator, from its response to noise."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from pylops import LinearOperator
@@ -8,6 +10,7 @@ from .._core.checks import integer, positive, real_operator
 from .._core.layout import Layout, gridded_layout
 from .._core.linalg import inverse_root, leading, matrix_function, peak
 from ..psido import PsiDO
+from ..psido.filter_bank import runs
 from ..psido.harmonics import check_degree
 from .phase_space import PhaseSpace
 from .probing import Products, probe
@@ -22,6 +25,11 @@ _MIXTURE_FLOOR = 1.5
 _TINY = float(np.finfo(np.float32).tiny)
 # Mixtures of parameters that the models lack are taken to have this share of their energy.
 _UNPROBED = 1e-3
+# A band needs no dips if its symbol varies within a tile by less than this share of itself. A band
+# that is fainter than the strongest may vary so many times more, up to this limit.
+_EVEN, _LENIENCE = 0.1, 3.0
+# Tiles are worked on in runs of so many values.
+_RUN = 2**17
 
 
 def preconditioner(
@@ -111,7 +119,7 @@ def preconditioner_from_probes(
     balanced, gain = _balanced(probes, scales)
     tiles = PhaseSpace(balanced.images, layout, degree, nbands)
     factor = _inverse_factor(tiles, balanced, floor)
-    return tiles.operator(scales[:, None] * factor / np.sqrt(gain), layout.dims, dtype)
+    return tiles.operator(factor, scales / np.sqrt(gain), layout.dims, dtype)
 
 
 def preconditioner_from_products(
@@ -124,7 +132,7 @@ def preconditioner_from_products(
     balanced, gain = _balanced(Products(models, images), scales)
     tiles = PhaseSpace(balanced.models, layout)
     factor = _inverse_factor(tiles, balanced, _FLOOR)
-    return tiles.operator(scales[:, None] * factor / np.sqrt(gain), layout.dims, dtype)
+    return tiles.operator(factor, scales / np.sqrt(gain), layout.dims, dtype)
 
 
 def _balanced(products: Products, scales: NDArray) -> tuple[Products, float]:
@@ -132,33 +140,79 @@ def _balanced(products: Products, scales: NDArray) -> tuple[Products, float]:
     per_component = leading(scales, products.models[0])
     models, images = products.models / per_component, products.images * per_component
     sizes = leading([peak(model) for model in models], models)
-    gain = peak(images / sizes)
-    return Products(models / sizes, images / sizes / gain), gain
+    images /= sizes
+    gain = peak(images)
+    return Products((models / sizes).astype(np.float32), (images / gain).astype(np.float32)), gain
 
 
 def _inverse_factor(tiles: PhaseSpace, products: Products, floor: float) -> NDArray:
     """In each tile, the inverse root of the symbol that turns the models into their images."""
     models, images = products
+    tiles.dipping = _dipping(tiles, products, floor)
     probed = tiles.covariance(models)
-    trace = np.trace(probed, axis1=-2, axis2=-1)[..., None, None]
-    probed += (_UNPROBED * trace + _TINY) * np.eye(models.shape[1])
-    root, whiten = matrix_function(probed, np.sqrt), inverse_root(probed)
-
-    def symbol_of(covariance: NDArray) -> NDArray:
-        # The one non-negative A for which A probed A is the images' covariance.
-        return _floored(whiten @ matrix_function(root @ covariance @ root, np.sqrt) @ whiten, floor)
+    rough = _symbol(probed, tiles.covariance(images), floor)
 
     # Strong dips and depths leak into the tiles of their weak neighbours. So measure again after
     # the first estimate has evened them out.
-    rough = symbol_of(tiles.covariance(images))
-    P = tiles.operator(inverse_root(rough), images.shape[1:], np.dtype(np.float32))
-    evened = [P.matvec(P.rmatvec(each.astype(np.float32).ravel())) for each in images]
-    covariance = rough @ tiles.covariance(np.reshape(evened, images.shape)) @ rough
-    return inverse_root(symbol_of(covariance))
+    ones = np.ones(models.shape[1])
+    P = tiles.operator(_update(rough.copy(), inverse_root), ones, images.shape[1:], images.dtype)
+    evened = np.reshape([P.matvec(P.rmatvec(each.ravel())) for each in images], images.shape)
+    del P
+    covariance = _update(rough, _sandwich, tiles.covariance(evened))
+    return _update(_symbol(probed, covariance, floor), inverse_root)
 
 
-def _floored(symbol: NDArray, floor: float) -> NDArray:
-    own = np.linalg.eigvalsh(symbol)[..., -1]
-    strongest = own.max(axis=(0, 1))
-    level = floor * (_MIXTURE_FLOOR * own + strongest + _DARK_FLOOR * peak(strongest))
-    return symbol + level[..., None, None] * np.eye(symbol.shape[-1])
+def _dipping(rings: PhaseSpace, products: Products, floor: float) -> NDArray:
+    """For each band, whether the images have much that no symbol without dips would give.
+
+    They have not where the waves have died out and only a floor or the damping is left. Those are
+    the highest bands, whose harmonics would take most of the time.
+    """
+    n = products.models.shape[1]
+    joint = rings.covariance(np.concatenate(products, axis=1)).astype(float)
+    probed, cross, covariance = joint[..., :n, :n], joint[..., :n, n:], joint[..., n:, n:]
+    explained = np.einsum("...ij,...jk->...ik", inverse_root(_filled(probed)), cross)
+    left = np.einsum("...ii", covariance) - np.einsum("...ij,...ij", explained, explained)
+    values = _eigenvalues(_symbol(probed, covariance, floor))
+    shares = left / values[..., 0] ** 2 / (np.einsum("...ii", probed) + _TINY)
+    variance, level = (each.reshape(len(each), -1).mean(axis=1) for each in (shares, values))
+    return variance * np.maximum(level / level.max(), 1 / _LENIENCE) ** 2 > _EVEN**2
+
+
+def _symbol(probed: NDArray, covariance: NDArray, floor: float) -> NDArray:
+    """Turn the images' `covariance`, in place, into the symbol with its floor."""
+    symbol = _update(covariance, _transfer, probed)
+    level = _eigenvalues(symbol)[..., -1]
+    strongest = level.max(axis=0)
+    for sector, own in zip(symbol, level, strict=True):
+        lift = floor * (_MIXTURE_FLOOR * own + strongest + _DARK_FLOOR * peak(strongest))
+        np.einsum("...ii->...i", sector)[...] += lift[..., None]
+    return symbol
+
+
+def _transfer(covariance: NDArray, probed: NDArray) -> NDArray:
+    """The one non-negative A for which A probed A is the `covariance`."""
+    if probed.shape[-1] == 1:
+        return np.sqrt(covariance / _filled(probed))
+    root = matrix_function(_filled(probed), np.sqrt)
+    return _sandwich(np.linalg.inv(root), matrix_function(_sandwich(root, covariance), np.sqrt))
+
+
+def _filled(probed: NDArray) -> NDArray:
+    trace = np.einsum("...ii", probed)[..., None, None]
+    return probed + (_UNPROBED * trace + _TINY) * np.eye(probed.shape[-1])
+
+
+def _sandwich(outer: NDArray, inner: NDArray) -> NDArray:
+    return outer**2 * inner if inner.shape[-1] == 1 else outer @ inner @ outer
+
+
+def _eigenvalues(matrices: NDArray) -> NDArray:
+    return matrices[..., 0] if matrices.shape[-1] == 1 else np.linalg.eigvalsh(matrices)
+
+
+def _update(tiles: NDArray, function: Callable[..., NDArray], *others: NDArray) -> NDArray:
+    """Overwrite `tiles` by ``function(tiles, *others)``, a few at a time in float64."""
+    for run in runs(len(tiles), tiles[0].size, _RUN):
+        tiles[run] = function(*(each[run].astype(float) for each in (tiles, *others)))
+    return tiles

@@ -2,13 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
 from .._core.checks import counts, integer, non_negative, number, positive
 from ..psido import splines
@@ -100,18 +98,5 @@ class SymbolSpace:
         spans = np.minimum(spectrum.wavelengths, np.divide(grid, self.nodes))[:-1]
         strides = [*np.clip(spans // _FEWEST_TRACES, 1, wanted).astype(int), 1]
         axes = zip(self.nodes, grid, strides, _TILE[len(grid)], strict=True)
-        segments = [list(_segments(*axis, images.dtype)) for axis in axes]
+        segments = [splines.segments(*axis, images.dtype) for axis in axes]
         self.tiles = [Tile(*zip(*parts, strict=True)) for parts in itertools.product(*segments)]
-
-
-def _segments(
-    nodes: int, size: int, stride: int, length: int, dtype: np.dtype
-) -> Iterator[tuple[slice, slice, splines.Matrix]]:
-    """Cut an axis into runs of cells, each with the nodes that reach it and their splines."""
-    basis = sparse.csr_array(splines.basis(nodes, size))
-    used = np.arange(stride // 2, size, stride)
-    for run in np.array_split(used, math.ceil(len(used) / length)):
-        cells = slice(run[0], run[-1] + 1, stride)
-        rows = basis[cells]
-        reach = slice(rows.indices.min(), rows.indices.max() + 1)
-        yield cells, reach, splines.packed(rows[:, reach], dtype)

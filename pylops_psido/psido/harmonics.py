@@ -4,9 +4,12 @@ Even functions of the wavevector keep real fields real. The harmonics are orthon
 mean over all directions, so the first is the constant 1.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import roots_legendre, sph_harm_y
+from scipy.special import eval_gegenbauer, roots_legendre
 
 from .._core.checks import integer
 
@@ -30,16 +33,30 @@ def harmonics(direction: NDArray, degree: int) -> NDArray:
     rows = [np.ones(direction.shape[1:])]
     if len(direction) == 1:
         return np.array(rows)
-    azimuth = np.arctan2(direction[1], direction[0])
+    # Powers of this turn with the azimuth, and fade towards the poles.
+    sectors = [rows[0], direction[0] + 1j * direction[1]]
+    for _ in range(degree - 1):
+        sectors.append(sectors[-1] * sectors[1])
     for level in range(2, degree + 1, 2):
-        if len(direction) == 2:
-            rows += [np.sqrt(2) * wave(level * azimuth) for wave in (np.cos, np.sin)]
-            continue
-        polar = np.arccos(np.clip(direction[2], -1, 1))
-        for order in range(level + 1):
-            value = np.sqrt(4 * np.pi) * sph_harm_y(level, order, polar, azimuth)
-            rows += [np.sqrt(2) * value.real, np.sqrt(2) * value.imag] if order else [value.real]
+        for order in range(level + 1) if len(direction) == 3 else [level]:
+            polar = _legendre(level, order, direction[2]) if len(direction) == 3 else 1
+            value = polar * sectors[order]
+            rows += [np.sqrt(2) * value.real, np.sqrt(2) * value.imag] if order else [value]
     return np.array(rows)
+
+
+def signs(flips: Sequence[int], degree: int) -> NDArray:
+    """The factor that each harmonic gains when the axes are multiplied by `flips`, of ±1."""
+    oblique = np.sqrt([2, 3, 5][: len(flips)])  # no harmonic vanishes there
+    both = np.transpose([oblique, oblique * flips]) / np.linalg.norm(oblique)
+    return np.sign(harmonics(both, degree)).prod(axis=1)
+
+
+def _legendre(level: int, order: int, height: NDArray) -> NDArray:
+    """The normalized associated Legendre function, without its power of the sine."""
+    square = (2 * level + 1) * math.prod(range(1, 2 * order, 2)) ** 2
+    scale = (-1) ** order * math.sqrt(square / math.perm(level + order, 2 * order))
+    return scale * eval_gegenbauer(level - order, order + 0.5, height)
 
 
 def quadrature(ndim: int, degree: int) -> tuple[NDArray, NDArray]:

@@ -24,12 +24,13 @@ from .._core.linalg import peak
 from .._core.structure import Correction, Refittable
 from ..io import storage
 from . import harmonics, splines
-from .filter_bank import FilterBank, radial_bands
-from .packets import Packets
-from .refit import corrected
+from .filter_bank import FilterBank, Terms, radial_bands
+from .refit import corrected, packets_for
 from .sampling import expand
 
 _FORMAT_VERSION = 1
+# Pieces are weighed in slabs of about so many values, which stay in the cache.
+_SLAB = 2**17
 
 
 class PsiDO(Refittable):
@@ -200,7 +201,7 @@ class PsiDO(Refittable):
         nodes = self.coefficients.shape[-ndim:]
         rows = [splines.basis(m, n)[[i]] for m, n, i in zip(nodes, self.grid, cell, strict=True)]
         local = splines.along_axes(rows, self.coefficients).reshape(self.coefficients.shape[:-ndim])
-        radial = radial_bands(length, self.bands) * length**self.order
+        radial = np.array(list(radial_bands(length, self.bands))) * length**self.order
         angular = harmonics.harmonics(wavevector / length, self.degree)
         return np.tensordot(local, radial[:, None] * angular, axes=2)
 
@@ -269,19 +270,30 @@ class PsiDO(Refittable):
 
     def _matvec(self, x: NDArray) -> NDArray:
         fields, bank = self._prepare(x)
-        result = np.zeros_like(fields)
-        for weights, pieces in zip(self._weights(bank.dtype), bank.split(fields), strict=True):
-            result += np.einsum("ijh...,hj...->i...", weights, pieces)
-        return np.ldexp(result, self._exponent).ravel()
+        spectra, result = bank.transform(fields), np.zeros_like(fields)
+        for terms in self._terms(bank):
+            lines = bank.to_lines(spectra, terms)
+            for rows, weights in self._weights(terms, bank.dtype):
+                pieces = bank.to_cells(lines[:, :, rows])
+                result[:, rows] += np.einsum("ijh...,hj...->i...", weights, pieces)
+        return np.ldexp(result, self._exponent, out=result).ravel()
 
     def _rmatvec(self, x: NDArray) -> NDArray:
         fields, bank = self._prepare(x)
-        pieces = (np.einsum("ijh...,i...->hj...", c, fields) for c in self._weights(bank.dtype))
-        return np.ldexp(bank.join(pieces, self.components), self._exponent).ravel()
+        half = (self.components, *bank.padded[:-1], bank.padded[-1] // 2 + 1)
+        spectra = np.zeros(half, np.result_type(bank.dtype, np.complex64))
+        for terms in self._terms(bank):
+            pieces = (
+                np.einsum("ijh...,i...->hj...", weights, fields[:, rows])
+                for rows, weights in self._weights(terms, bank.dtype)
+            )
+            lines = [bank.from_cells(each, bank.columns(terms.band)) for each in pieces]
+            bank.from_lines(np.concatenate(lines, axis=2), terms, spectra)
+        return np.ldexp(bank.inverse(spectra), self._exponent).ravel()
 
     def _correction(self, first: NDArray) -> Correction:
         fields = (self.components, *self.grid)
-        packets = Packets(first.reshape(fields), self.spacing)
+        packets = packets_for(first.reshape(fields), self.spacing)
         return lambda gradient, pairs: corrected(
             packets, gradient.reshape(fields), pairs.reshape(-1, 2, *fields)
         ).ravel()
@@ -294,17 +306,34 @@ class PsiDO(Refittable):
             )
         return x.reshape(self.components, *self.grid).astype(dtype, copy=False), self._banks[dtype]
 
-    def _weights(self, dtype: np.dtype) -> Iterator[NDArray]:
-        """For each band, its ``(n, n, nharmonics, *grid)`` weights over ``2**_exponent``."""
-        ndim, n = len(self.grid), self.components
-        terms = self.coefficients.reshape(n, n, *self.coefficients.shape[-ndim - 2 :])
+    @property
+    def _matrix(self) -> NDArray:
+        """The coefficients, with ``(n, n)`` in front even of scalars."""
+        n = self.components
+        return self.coefficients.reshape(n, n, *self.coefficients.shape[-len(self.grid) - 2 :])
+
+    def _terms(self, bank: FilterBank) -> Iterator[Terms]:
+        """In each band, those up to the last that is not zero."""
+        used = self._matrix.any(axis=(0, 1, *range(-len(self.grid), 0)))
+        for band, row in enumerate(used):
+            yield from bank.terms(band, len(np.trim_zeros(row, "b")))
+
+    def _weights(self, terms: Terms, dtype: np.dtype) -> Iterator[tuple[slice, NDArray]]:
+        """Slabs of the first axis, with ``(n, n, nharmonics, ...)`` weights over 2**_exponent."""
+        weights = np.ldexp(self._matrix[:, :, *terms], -self._exponent).astype(dtype, copy=False)
+        count, size = weights.shape[3], self.grid[0]
         bases = [
-            None if m in (1, size) else splines.basis(m, size, dtype)
-            for m, size in zip(terms.shape[-ndim:], self.grid, strict=True)
+            None if m in (1, n) else splines.basis(m, n, dtype)
+            for m, n in zip(weights.shape[3:], self.grid, strict=True)
         ]
-        for band in range(len(self.bands)):
-            normalized = np.ldexp(terms[:, :, band], -self._exponent)
-            yield splines.along_axes(bases, normalized.astype(dtype, copy=False))
+        length = max(1, _SLAB // math.prod((*weights.shape[1:3], *self.grid[1:])))
+        if length >= size or len(self.grid) == 1:
+            yield slice(None), splines.along_axes(bases, weights)
+            return
+        planes, untouched = splines.along_axes(bases[1:], weights), [None] * len(bases[1:])
+        for rows, nodes, basis in splines.segments(count, size, 1, length, dtype):
+            matrices = [None if bases[0] is None else basis, *untouched]
+            yield rows, splines.along_axes(matrices, planes[:, :, :, nodes])
 
     def _check_coefficients(self) -> None:
         ndim, shape = len(self.grid), self.coefficients.shape

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.fft
 from numpy.typing import DTypeLike, NDArray
-from scipy.ndimage import find_objects, gaussian_filter
+from scipy.ndimage import gaussian_filter
 
 from . import harmonics
 from .filter_bank import radial_bands
@@ -29,10 +29,16 @@ class Tiling(NamedTuple):
     power: int
     #: A band's wedges share one grid if it has at most so many packets, to save calls of the FFT.
     stacked: int = 0
+    #: Whether the last band has packets. It reaches to the corners, and so has the most.
+    complete: bool = True
 
 
 #: 8 wedges in 2D and 14 in 3D.
 BROAD = Tiling(tuple(np.linspace(0, 1, 8) ** 2), {1: (0, 90), 2: (14, 45), 3: (6, 55)}, 2)
+
+
+#: A box of the centred spectrum, and a window's values in it.
+_Cut: TypeAlias = tuple[tuple[slice, ...], NDArray]
 
 
 class _Tiles(NamedTuple):
@@ -43,7 +49,7 @@ class _Tiles(NamedTuple):
     windows: NDArray
 
     @classmethod
-    def of(cls, cut: Sequence[tuple[tuple[slice, ...], NDArray]]) -> "_Tiles":
+    def of(cls, cut: Sequence[_Cut]) -> "_Tiles":
         windows = np.zeros((len(cut), *_common_shape(cut)), np.float32)
         corners: list[Any] = [
             (..., i, *map(slice, window.shape)) for i, (_, window) in enumerate(cut)
@@ -65,13 +71,17 @@ class Packets:
         self._grid, self._axes = fields.shape[-len(spacing) :], tuple(range(-len(spacing), 0))
         self._padded = _fast_shape(np.add(self._grid, spectrum.pad))
         top = float(spectrum.quantiles(1 - _TAIL))
+        reach = np.inf if tiling.complete else top * tiling.bands[-1]
+        cycles = [(np.arange(n) - n // 2) / n for n in self._padded]
+        cycles = [
+            each[2 * np.pi * abs(each) < reach * h] for each, h in zip(cycles, spacing, strict=True)
+        ]
+        #: Along each axis, the part of the FFT that the windows lie on, centred.
+        self._kept = [
+            np.rint(each * n).astype(int) for each, n in zip(cycles, self._padded, strict=True)
+        ]
         self._tiles: list[_Tiles] = []
-        for band in _windows(self._padded, spacing, top, tiling):
-            cut = [
-                (box, window[box].astype(np.float32))
-                for window in band
-                for box in find_objects((window > 0).view(np.int8))
-            ]
+        for cut in _windows(cycles, spacing, top, tiling):
             stacked = cut and math.prod(_common_shape(cut)) <= tiling.stacked
             self._tiles += [_Tiles.of(cut)] if stacked else [_Tiles.of([each]) for each in cut]
         #: How many packets there are.
@@ -79,24 +89,25 @@ class Packets:
 
     def split(self, fields: NDArray) -> Iterator[NDArray]:
         """Complex ``(..., ntiles, *shape)`` packets of ``(..., *grid)`` fields, in pieces."""
-        spectra = scipy.fft.fftn(fields, self._padded, self._axes, "ortho")
-        spectra = scipy.fft.fftshift(spectra, self._axes)
-        for boxes, corners, windows in self._tiles:
-            piece = np.zeros(fields.shape[: -len(self._axes)] + windows.shape, spectra.dtype)
-            for box, corner in zip(boxes, corners, strict=True):
-                piece[corner] = spectra[box]
-            piece *= windows
-            yield scipy.fft.ifftn(piece, None, self._axes, "ortho", True)
+        return self._pieces(self._spectra(fields))
 
     def join(self, pieces: Iterable[NDArray], n: int, dtype: DTypeLike) -> NDArray:
         """The adjoint of `split`, for `n` fields. It overwrites the `pieces`."""
-        total = np.zeros((n, *self._padded), np.result_type(dtype, np.complex64))
+        total = np.zeros((n, *map(len, self._kept)), np.result_type(dtype, np.complex64))
         for (boxes, corners, windows), piece in zip(self._tiles, pieces, strict=True):
             back = windows * scipy.fft.fftn(piece, None, self._axes, "ortho", True)
             for box, corner in zip(boxes, corners, strict=True):
                 total[box] += back[corner]
-        total = scipy.fft.ifftn(scipy.fft.ifftshift(total, self._axes), None, self._axes, "ortho")
-        return total.real[..., *map(slice, self._grid)]
+        for axis in self._axes:
+            after = [slice(None)] * ~axis
+            whole = np.zeros_like(
+                total, shape=(*total.shape[:axis], self._padded[axis], *total.shape[axis:][1:])
+            )
+            whole[..., self._kept[axis], *after] = total
+            total = scipy.fft.ifft(whole, None, axis, "ortho", True)[
+                ..., : self._grid[axis], *after
+            ]
+        return total.real
 
     def averaged(self, values: NDArray, widths: NDArray) -> NDArray:
         """One piece's real `values`, under a Gaussian whose `widths` are in cells of the fields."""
@@ -112,14 +123,30 @@ class Packets:
         Over all packets they add up to the guide's squared norm. For positive gains, this is a
         symmetric and positive map of `fields`.
         """
+        spectra = np.array(
+            [self._spectra(each.astype(fields.dtype, copy=False)) for each in (fields, *guides)]
+        )
         changes = (
             (gain(np.sum(pieces[1:].real ** 2 + pieces[1:].imag ** 2, axis=1)) - 1) * pieces[0]
-            for pieces in self.split(np.concatenate([fields[None], guides]).astype(fields.dtype))
+            for pieces in self._pieces(spectra)
         )
         return fields + self.join(changes, len(fields), fields.dtype)
 
+    def _spectra(self, fields: NDArray) -> NDArray:
+        for axis in reversed(self._axes):
+            fields = scipy.fft.fft(fields, self._padded[axis], axis, "ortho")
+            fields = fields.take(self._kept[axis], axis)
+        return fields
 
-def _common_shape(cut: Sequence[tuple[tuple[slice, ...], NDArray]]) -> tuple[int, ...]:
+    def _pieces(self, spectra: NDArray) -> Iterator[NDArray]:
+        for boxes, corners, windows in self._tiles:
+            piece = np.zeros(spectra.shape[: -len(self._axes)] + windows.shape, spectra.dtype)
+            for box, corner in zip(boxes, corners, strict=True):
+                np.multiply(spectra[box], windows[corner], out=piece[corner])
+            yield scipy.fft.ifftn(piece, None, self._axes, "ortho", True)
+
+
+def _common_shape(cut: Sequence[_Cut]) -> tuple[int, ...]:
     return _fast_shape(np.max([window.shape for _, window in cut], axis=0))
 
 
@@ -128,26 +155,62 @@ def _fast_shape(shape: NDArray | tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _windows(
-    shape: tuple[int, ...], spacing: tuple[float, ...], top: float, tiling: Tiling
-) -> Iterator[Iterable[NDArray]]:
+    cycles: Sequence[NDArray], spacing: tuple[float, ...], top: float, tiling: Tiling
+) -> Iterator[list[_Cut]]:
     """Band by band. Their squares sum to 1 in the mean over a wavevector and its opposite."""
-    axes = [
-        2 * np.pi * (np.arange(n) - n // 2) / (n * h) for n, h in zip(shape, spacing, strict=True)
-    ]
-    k = np.array(np.meshgrid(*axes, indexing="ij"), np.float32)
-    length = np.linalg.norm(k, axis=0)
-    centres = tuple(top * np.array(tiling.bands))
-    lowest, *bands = np.sin(np.pi / 2 * radial_bands(length, centres))
-    yield [lowest]
-    if tiling.bands[-1] > 1:  # there is nothing in it whose dips could be told apart
-        yield [bands.pop()]
+    k = np.ix_(*(np.float32(2 * np.pi * each / h) for each, h in zip(cycles, spacing, strict=True)))
+    length = np.sqrt(sum(each**2 for each in k))
+    shares = radial_bands(length, tuple(top * np.array(tiling.bands)))
+    lowest, *bands = (
+        [(box, np.sin(np.pi / 2 * values)) for box, values in _trimmed(each.astype(np.float32))]
+        for each in shares
+    )
+    yield lowest
+    if not tiling.complete:
+        bands.pop()
+    elif tiling.bands[-1] > 1:  # there is nothing in it whose dips could be told apart
+        yield bands.pop()
 
-    degree, width = tiling.wedges[len(shape)]
-    directions = harmonics.quadrature(len(shape), degree)[0].astype(np.float32)
-    cosines = np.tensordot(directions.T, k / np.where(length, length, 1), 1)
-    lobes = np.maximum(np.abs(cosines) - math.cos(math.radians(width)), 0) ** tiling.power
-    wedges = (cosines > 0) * lobes / np.sqrt(np.sum(lobes**2, axis=0) / 2 + 1e-30)
-    for axis, size in enumerate(shape, start=1):
+    wedges = _wedges(k, length, tiling)
+    for axis, each in enumerate(cycles, start=1):
         # A Nyquist wavenumber is its own opposite, and is left as it is.
-        np.moveaxis(wedges, axis, 0)[: 1 - size % 2] = 0
-    yield from (map(band.__mul__, wedges) for band in bands)
+        np.moveaxis(wedges, axis, 0)[each == -0.5] = 0
+    for band in bands:
+        yield [
+            cut
+            for box, values in band
+            for wedge in wedges
+            for cut in _trimmed(values * wedge[box], box)
+        ]
+
+
+def _wedges(k: Sequence[NDArray], length: NDArray, tiling: Tiling) -> NDArray:
+    degree, width = tiling.wedges[len(k)]
+    directions = harmonics.quadrature(len(k), degree)[0].T.astype(np.float32)
+    wedges, length = (
+        np.empty((len(directions), *length.shape), np.float32),
+        np.where(length, length, 1),
+    )
+    total = np.zeros_like(length)
+    for wedge, direction in zip(wedges, directions, strict=True):
+        cosine = sum(map(np.multiply, direction, k)) / length
+        lobes = np.maximum(np.abs(cosine) - math.cos(math.radians(width)), 0) ** tiling.power
+        wedge[:] = (cosine > 0) * lobes
+        total += lobes**2
+    wedges /= np.sqrt(total / 2 + 1e-30)
+    return wedges
+
+
+def _trimmed(window: NDArray, within: Sequence[slice] = ()) -> list[_Cut]:
+    """The box in which it is not zero, if any, with its values. It lies `within` another box."""
+    live, box = window > 0, []
+    if not live.any():
+        return []
+    for axis in range(window.ndim):
+        used = np.flatnonzero(live.any(tuple(set(range(window.ndim)) - {axis})))
+        box.append(slice(used[0], used[-1] + 1))
+    starts = [each.start for each in within] or [0] * window.ndim
+    moved = (
+        slice(start + own.start, start + own.stop) for start, own in zip(starts, box, strict=True)
+    )
+    return [(tuple(moved), window[*box].copy())]

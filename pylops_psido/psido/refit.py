@@ -6,8 +6,7 @@ Wherever p is stronger than q, at some place, dip and wavenumber, A is still wea
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.linalg import leading
-from .packets import Packets
+from .packets import BROAD, Packets
 
 # Weights of the pair before the latest, and of the latest.
 _RECENCY = (0.4, 1.0)
@@ -17,18 +16,24 @@ _POWER = 0.75
 # Shares of a packet's own energy and of the mean packet's. They bound the gain, and make it 1
 # where there is nothing to measure.
 _OWN_FLOOR, _MEAN_FLOOR = 0.04, 0.01
+# In 3D, most packets would lie beyond the end of the energy, where the gain is 1 anyway.
+_SOLID = BROAD._replace(bands=(*BROAD.bands, 1.15), complete=False)
+
+
+def packets_for(first: NDArray, spacing: tuple[float, ...]) -> Packets:
+    """Those on which `corrected` works, sized to suit the `first` p."""
+    return Packets(first, spacing, _SOLID if len(spacing) == 3 else BROAD)
 
 
 def corrected(packets: Packets, gradient: NDArray, pairs: NDArray) -> NDArray:
     """`gradient`, scaled as would turn each q of the one or two pairs into its p."""
-    weights = np.array(_RECENCY[-len(pairs) :])
-    floor = _MEAN_FLOOR * float(weights.sum()) / packets.count
+    weights = _RECENCY[-len(pairs) :]
+    floor = _MEAN_FLOOR * sum(weights) / packets.count
 
     def gain(energies: NDArray) -> NDArray:
-        p, q = energies.reshape(len(pairs), 2, *energies.shape[1:]).sum(axis=0)
+        p, q = sum(weight * energies[2 * i : 2 * i + 2] for i, weight in enumerate(weights))
         least = _OWN_FLOOR * p + floor
         return ((p + least) / (q + least)) ** _POWER
 
     # One gain serves all parameters: a gain for each would move the model along their trade-off.
-    guides = leading(np.sqrt(weights), pairs) * pairs
-    return packets.scaled(gradient, guides.reshape(-1, *gradient.shape), gain)
+    return packets.scaled(gradient, pairs.reshape(-1, *gradient.shape), gain)

@@ -1,6 +1,7 @@
 """The wavenumbers that fields hold, from which the bases of a symbol are sized."""
 
 import numpy as np
+import scipy.fft
 from numpy.typing import ArrayLike, NDArray
 
 from .filter_bank import FilterBank
@@ -15,15 +16,18 @@ class Spectrum:
     def __init__(self, fields: NDArray, spacing: tuple[float, ...]) -> None:
         self._grid, self._spacing = fields.shape[-len(spacing) :], np.array(spacing)
         bank = FilterBank(self._grid, spacing, 0, 0, (0.0,), (0,) * len(spacing), fields.dtype)
-        self._length = np.linalg.norm(bank.wavevectors(), axis=0).ravel()
-        energy = np.abs(bank.transform(fields)) ** 2
-        self._energy = energy.reshape(-1, self._length.size).sum(axis=0)
+        axes = [scipy.fft.fftfreq(*each) for each in zip(self._grid, spacing, strict=True)]
+        axes[-1] = axes[-1][: self._grid[-1] // 2 + 1]
+        length = np.sqrt(sum((2 * np.pi * k) ** 2 for k in np.ix_(*axes))).ravel()
+        energy = (np.abs(bank.transform(fields)) ** 2).reshape(-1, length.size).sum(axis=0)
+        order = np.argsort(length)
+        self._length = length[order]
+        self._below = np.cumsum(energy[order] if energy.any() else energy + 1, dtype=float)
         self._dominant = self.quantiles(0.5)
 
     def quantiles(self, shares: ArrayLike) -> NDArray:
         """The wavenumbers below which lie the given shares of the energy; never zero."""
-        weights = self._energy if self._energy.any() else np.ones_like(self._energy)
-        found = np.quantile(self._length, np.array(shares), weights=weights, method="inverted_cdf")
+        found = self._length[np.searchsorted(self._below, np.multiply(shares, self._below[-1]))]
         return np.maximum(found, 2 * np.pi / np.multiply(self._grid, self._spacing).max())
 
     @property

@@ -1,5 +1,7 @@
 """Smooth fields from a few coefficients, one axis at a time."""
 
+import functools
+import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -25,6 +27,7 @@ def _knots(count: int, size: int) -> tuple[NDArray, int]:
     return np.pad(np.linspace(0, size - 1, count - degree + 1), degree, mode="edge"), degree
 
 
+@functools.lru_cache(maxsize=16)
 def basis(count: int, size: int, dtype: DTypeLike = float) -> Matrix:
     """The ``(size, count)`` matrix from coefficients to the values in `size` cells.
 
@@ -34,6 +37,24 @@ def basis(count: int, size: int, dtype: DTypeLike = float) -> Matrix:
     if count == size:
         return packed(sparse.eye_array(size), dtype)
     return packed(BSpline.design_matrix(np.arange(size, dtype=float), *_knots(count, size)), dtype)
+
+
+@functools.lru_cache(maxsize=16)
+def segments(
+    count: int, size: int, stride: int, length: int, dtype: np.dtype
+) -> list[tuple[slice, slice, Matrix]]:
+    """Cut an axis into runs of cells, each with the nodes that reach it and their splines."""
+    whole, used, found = (
+        sparse.csr_array(basis(count, size)),
+        np.arange(stride // 2, size, stride),
+        [],
+    )
+    for run in np.array_split(used, math.ceil(len(used) / length)):
+        cells = slice(run[0], run[-1] + 1, stride)
+        rows = whole[cells]
+        reach = slice(rows.indices.min(), rows.indices.max() + 1)
+        found.append((cells, reach, packed(rows[:, reach], dtype)))
+    return found
 
 
 def centres(count: int, size: int) -> NDArray:

@@ -287,7 +287,7 @@ class TestEnvironment:
         from pylops_psido.psido import filter_bank
         bank = filter_bank.FilterBank((256, 256), (1, 1), 0, 2, (1,), (0, 0), np.dtype("f"))
         before = set(os.listdir("/proc/self/task"))
-        bank.join(bank.split(noise((1, 256, 256))), 1)
+        list(bank.split(noise((1, 256, 256))))
         started = set(os.listdir("/proc/self/task")) - before
         assert started and all(os.sched_getaffinity(int(each)) == mask for each in started)
         assert os.sched_getaffinity(0) == own
