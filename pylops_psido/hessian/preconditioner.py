@@ -150,15 +150,14 @@ def _inverse_factor(tiles: PhaseSpace, products: Products, floor: float) -> NDAr
     models, images = products
     tiles.dipping = _dipping(tiles, products, floor)
     probed = tiles.covariance(models)
-    rough = _symbol(probed, tiles.covariance(images), floor)
+    rough = _update(_symbol(probed, tiles.covariance(images), floor), inverse_root)
 
     # Strong dips and depths leak into the tiles of their weak neighbours. So measure again after
     # the first estimate has evened them out.
-    ones = np.ones(models.shape[1])
-    P = tiles.operator(_update(rough.copy(), inverse_root), ones, images.shape[1:], images.dtype)
+    P = tiles.operator(rough, np.ones(models.shape[1]), images.shape[1:], images.dtype)
     evened = np.reshape([P.matvec(P.rmatvec(each.ravel())) for each in images], images.shape)
     del P
-    covariance = _update(rough, _sandwich, tiles.covariance(evened))
+    covariance = _update(tiles.covariance(evened), _uneven, rough)
     return _update(_symbol(probed, covariance, floor), inverse_root)
 
 
@@ -196,6 +195,11 @@ def _transfer(covariance: NDArray, probed: NDArray) -> NDArray:
         return np.sqrt(covariance / _filled(probed))
     root = matrix_function(_filled(probed), np.sqrt)
     return _sandwich(np.linalg.inv(root), matrix_function(_sandwich(root, covariance), np.sqrt))
+
+
+def _uneven(covariance: NDArray, factor: NDArray) -> NDArray:
+    """What the `covariance` was before the square of a `factor` was applied."""
+    return _sandwich(matrix_function(factor, lambda values: values**-2), covariance)
 
 
 def _filled(probed: NDArray) -> NDArray:

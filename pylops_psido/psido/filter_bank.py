@@ -196,7 +196,7 @@ class FilterBank:
             unit = k / np.where(length, length, 1)
             values = harmonics.harmonics(unit, self.degree)
             # A Nyquist wavenumber has no sign. The mean over both keeps the filters even.
-            flips = np.where(k.T == nyquist, -1, 1).T
+            flips = np.where(nyquist == k.T, -1, 1).T
             edge = (flips < 0).any(axis=0)
             opposite = harmonics.harmonics(flips[:, edge] * unit[:, edge], self.degree)
             values[:, edge] = (values[:, edge] + opposite) / 2

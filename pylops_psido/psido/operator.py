@@ -106,10 +106,10 @@ class PsiDO(Refittable):
         self.bands = _check_bands(bands)
         self.pad = self.grid if pad is None else counts("pad", pad, len(self.grid), least=0)
         values = finite_array("coefficients", coefficients)
+        # The inverse of a determinant can be too small for float32, though its products are not.
+        self._exponent = math.frexp(peak(values))[1]
         self.coefficients = values.astype(working_dtype(values))
         self._check_coefficients()
-        # The inverse of a determinant can be too small for float32, though its products are not.
-        self._exponent = math.frexp(peak(self.coefficients))[1]
 
         matrix = self.coefficients.shape[: -len(self.grid) - 2]
         self.components = matrix[0] if matrix else 1

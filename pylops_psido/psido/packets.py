@@ -13,9 +13,6 @@ from . import harmonics
 from .filter_bank import radial_bands
 from .spectrum import Spectrum
 
-# The bands end where this share of the energy is left.
-_TAIL = 1e-4
-
 
 class Tiling(NamedTuple):
     """How the spectrum is cut into bands and wedges."""
@@ -31,6 +28,8 @@ class Tiling(NamedTuple):
     stacked: int = 0
     #: Whether the last band has packets. It reaches to the corners, and so has the most.
     complete: bool = True
+    #: The energy is taken to end where this share of it is left.
+    tail: float = 1e-4
 
 
 #: 8 wedges in 2D and 14 in 3D.
@@ -70,7 +69,7 @@ class Packets:
         spectrum = Spectrum(fields, spacing)
         self._grid, self._axes = fields.shape[-len(spacing) :], tuple(range(-len(spacing), 0))
         self._padded = _fast_shape(np.add(self._grid, spectrum.pad))
-        top = float(spectrum.quantiles(1 - _TAIL))
+        top = float(spectrum.quantiles(1 - tiling.tail))
         reach = np.inf if tiling.complete else top * tiling.bands[-1]
         cycles = [(np.arange(n) - n // 2) / n for n in self._padded]
         cycles = [

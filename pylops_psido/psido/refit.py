@@ -3,7 +3,6 @@
 Wherever p is stronger than q, at some place, dip and wavenumber, A is still weak.
 """
 
-import numpy as np
 from numpy.typing import NDArray
 
 from .packets import BROAD, Packets
@@ -16,8 +15,8 @@ _POWER = 0.75
 # Shares of a packet's own energy and of the mean packet's. They bound the gain, and make it 1
 # where there is nothing to measure.
 _OWN_FLOOR, _MEAN_FLOOR = 0.04, 0.01
-# In 3D, most packets would lie beyond the end of the energy, where the gain is 1 anyway.
-_SOLID = BROAD._replace(bands=(*BROAD.bands, 1.15), complete=False)
+# In 3D, most packets would lie where there is next to no energy, and the gain is 1 anyway.
+_SOLID = BROAD._replace(complete=False, tail=1e-3)
 
 
 def packets_for(first: NDArray, spacing: tuple[float, ...]) -> Packets:

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pylops
 import pytest
@@ -47,6 +49,40 @@ def test_iterates_do_not_depend_on_units(units):
         return psi.pcgls(F, noise(F.dims), P, niter=3).x * np.reshape(scales, (2, 1, 1))
 
     assert misfit(solve(units), solve([1.0, 1.0])) < 1e-3
+
+
+def band_limited(shape):
+    """A damped normal operator whose waves end at half the Nyquist wavenumber, and favour depth."""
+    bands, heights = np.array([0, 0.4, 0.8, 1.2, 1.6]), [0.2, 0.8, 1, 0.5, 0]
+    F = psi.PsiDO.from_function(
+        lambda x, k, length: np.interp(length, bands, heights) * (0.2 + k[-1] ** 2),
+        (1,) * len(shape),
+        1.0,
+        degree=2,
+        bands=bands,
+    )
+    F = psi.PsiDO(F.coefficients, shape, 1.0, degree=2, bands=bands, pad=8, dtype="float32")
+    return psi.Normal(F) + 0.05 * pylops.Identity(shape, dtype="float32")
+
+
+def test_only_bands_that_hold_waves_get_harmonics():
+    N = band_limited((100, 110))
+    P = psi.preconditioner(N, floor=1e-3)
+    harmonics = P.coefficients.any(axis=(-2, -1)).sum(axis=1)
+    assert harmonics[-1] == 1 < harmonics[4]
+    assert inverse_error(N, P) < 0.2
+
+
+def test_a_3d_preconditioner_takes_tens_of_models_and_not_hundreds():
+    N = band_limited((64, 64, 64))
+    tracemalloc.start()
+    try:
+        P = psi.preconditioner(N, floor=1e-3)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 80 * 4 * N.shape[1]
+    assert inverse_error(N, P) < 0.2
 
 
 def test_seeded():

@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import BSpline, make_lsq_spline
+from scipy.special import sph_harm_y
 from support import dot_error, misfit, noise
 
 import pylops_psido as psi
-from pylops_psido.psido import harmonics, splines
+from pylops_psido.psido import filter_bank, harmonics, operator, splines
 
 
 def direct_sum(symbol, field, spacing, order, size):
@@ -52,6 +53,37 @@ def test_equals_the_direct_sum(shape, pad, size, order):
     spacing, field = (10.0, 7.0, 4.0)[: len(shape)], zero_mean(shape)
     Q = psi.PsiDO.from_function(quartic, shape, spacing, order, pad=pad)
     assert misfit(Q @ field, direct_sum(quartic, field, spacing, order, size)) < 1e-12
+
+
+@pytest.mark.parametrize("shape", [(9, 8), (6, 7, 4), (5, 6, 7)])
+@pytest.mark.parametrize("most_dense", [0, 2, 80])
+def test_any_cut_into_slabs_and_groups_equals_the_direct_sum(shape, most_dense, monkeypatch):
+    monkeypatch.setattr(operator, "_SLAB", 50)
+    monkeypatch.setattr(filter_bank, "_TOGETHER", 300)
+    monkeypatch.setattr(filter_bank, "_MOST_DENSE", most_dense)
+    spacing, field = (10.0, 7.0, 4.0)[: len(shape)], noise(shape, float)
+    coefficients = noise((3, harmonics.count(len(shape), 4), 5, 1, 4)[: 2 + len(shape)], float)
+    coefficients[0] = coefficients[1, 4:] = coefficients[2, 1:] = 0
+    Q = psi.PsiDO(coefficients, shape, spacing, 1, bands=[0.05, 0.15, 0.5], pad=0)
+    k = np.meshgrid(*map(np.fft.fftfreq, shape, spacing), indexing="ij")
+    k = 2 * np.pi * np.reshape(k, (len(shape), -1))[:, 1:]
+    spectrum = np.fft.fftn(field).ravel()[1:] / field.size
+    cells = np.array(list(np.ndindex(shape))) * spacing
+    expected = [np.sum(Q.symbol(x, k) * spectrum * np.exp(1j * x @ k)).real for x in cells]
+    assert misfit(Q @ field.ravel(), expected) < 1e-12
+    assert dot_error(Q) < 1e-12
+
+
+def test_harmonics_are_those_of_scipy(rng):
+    polar, azimuth = rng.uniform(0, np.pi, 30), rng.uniform(-np.pi, np.pi, 30)
+    polar[:2] = 0, np.pi
+    direction = [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
+    expected = []
+    for level in range(0, 31, 2):
+        values = np.sqrt(8 * np.pi) * sph_harm_y(level, np.c_[: level + 1], polar, azimuth)
+        expected.append(values[0].real / np.sqrt(2))
+        expected += [part for value in values[1:] for part in (value.real, value.imag)]
+    assert misfit(harmonics.harmonics(np.array(direction), 30), expected) < 1e-12
 
 
 def test_matrix_symbol():

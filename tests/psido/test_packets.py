@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import misfit, noise
 
-from pylops_psido.psido.packets import Packets
+from pylops_psido.psido.packets import BROAD, Packets
 
 
 def wave(shape, cycles):
@@ -28,6 +28,14 @@ def test_the_packets_hold_all_the_energy_once(cycles):
     packets = Packets(field, (1.0,) * len(cycles))
     assert misfit(packets.scaled(field, field[None], gain), 3 * field) < 1e-3
     assert sum(seen) == pytest.approx(np.sum(field**2), rel=1e-4)
+
+
+def test_an_incomplete_tiling_leaves_the_shortest_waves_alone():
+    long, short = wave((32,) * 3, (0.05, -0.06, 0.1)), wave((32,) * 3, (0.4, 0.0, 0.3))
+    guide = wave((32,) * 3, (0.0, 0.0, 0.25))
+    packets = Packets(guide, (1.0,) * 3, BROAD._replace(complete=False))
+    scaled = packets.scaled(long + short, guide[None], lambda e: np.full(e.shape[1:], 3.0))
+    assert misfit(scaled, 3 * long + short) < 0.01
 
 
 def test_a_guide_picks_out_its_own_dip_from_crossing_waves():
