@@ -1,5 +1,7 @@
 """Tapers at the end of the record, and around the stations."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -70,10 +72,11 @@ class StationTaper(Weights):
         self, medium: Medium, survey: Survey, distance: float, components: int = 1
     ) -> None:
         self.distance = non_negative("distance", distance)
-        weights = np.ones(medium.shape)
+        weights = np.ones(medium.shape, np.float32)
         if self.distance and len(survey):
             stations = np.unique(np.hstack([survey.sources, *survey.receivers]), axis=1).T
-            weights = ramp(self._clearance(medium, stations) - distance / 2, distance / 2)
+            for row, clearance in enumerate(self._clearances(medium, stations)):
+                weights[..., row] = ramp(clearance - distance / 2, distance / 2)
         if not weights.any():
             warn(f"the taper leaves nothing of the model; `distance` is {self.distance:g} m")
         shape = (
@@ -81,13 +84,19 @@ class StationTaper(Weights):
             if integer("components", components, 1) == 1
             else (components, *medium.shape)
         )
-        super().__init__(np.broadcast_to(weights.astype(np.float32), shape), name="StationTaper")
+        super().__init__(np.broadcast_to(weights, shape), name="StationTaper")
 
-    def _clearance(self, medium: Medium, stations: NDArray) -> NDArray:
-        cells = np.moveaxis(np.indices(medium.shape), 0, -1) * medium.spacing + medium.origin
-        clearance, _ = KDTree(stations).query(cells, distance_upper_bound=self.distance)
-        *lateral, depth = np.ptp(stations, axis=0)
-        if depth <= _FLAT * max(lateral):
-            # Between sparse stations too, and in the mirror image above them.
-            clearance = np.minimum(clearance, cells[..., -1] - stations[:, -1].min())
-        return clearance
+    def _clearances(self, medium: Medium, stations: NDArray) -> Iterator[NDArray]:
+        """For each depth, the distance of its cells from the stations, if that is short."""
+        tree, levels = KDTree(stations), stations[:, -1]
+        *lateral, height = np.ptp(stations, axis=0)
+        cells = np.moveaxis(np.indices((*medium.shape[:-1], 1)), 0, -1)[..., 0, :]
+        cells = cells * medium.spacing + medium.origin
+        for depth in np.arange(medium.shape[-1]) * medium.spacing[-1] + medium.origin[-1]:
+            cells[..., -1], clearance = depth, np.array(np.inf)
+            if abs(levels - depth).min() < self.distance:
+                clearance, _ = tree.query(cells, distance_upper_bound=self.distance)
+            if height <= _FLAT * max(lateral):
+                # Between sparse stations too, and in the mirror image above them.
+                clearance = np.minimum(clearance, depth - levels.min())
+            yield clearance

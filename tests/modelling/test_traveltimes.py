@@ -12,7 +12,7 @@ from support import line, noise, pulse, rough_medium, script_environment, small_
 
 import pylops_psido as psi
 from pylops_psido.modelling.jit import compiled
-from pylops_psido.modelling.rays import tables
+from pylops_psido.modelling.rays import arrivals, tables
 
 
 def first_arrivals(offsets, depth, interface, slow=600.0, fast=3000.0):
@@ -62,6 +62,22 @@ def test_head_waves_in_3d():
     y, x = np.indices(medium.shape[:2])
     offsets = np.hypot(25 * y - 31, 20 * x - 12)
     assert abs(time[..., 0] / first_arrivals(offsets, 1.0, interface) - 1).max() < 0.01
+
+
+@pytest.mark.parametrize("gradient", [0.2, 1.5])
+def test_first_arrivals_dive_as_deep_as_they_need_and_no_deeper(gradient, monkeypatch):
+    medium = psi.Medium(np.tile(2000 + gradient * 10 * np.arange(300), (301, 1)), 10.0)
+    offsets, depths = np.linspace(500, 3000, 26), []
+
+    def recorded(medium, index):
+        depths.append(medium.shape[-1])
+        return tables.mean_slowness(medium, index)
+
+    monkeypatch.setattr(arrivals, "mean_slowness", recorded)
+    found = arrivals.arrivals(medium, psi.Survey(line([0.0], 0.0), line(offsets, 0.0), 0.004, 9))
+    exact = 2 / gradient * np.arcsinh(gradient * offsets / 4000)
+    np.testing.assert_allclose(found.first, exact, rtol=2e-4)
+    assert depths[0] < 200
 
 
 def test_a_scatterer_under_flat_cells_answers_on_time():

@@ -113,3 +113,13 @@ def test_tapers():
     assert (taper[..., 15:] == 1).all()
     wells = psi.Survey([[0], [100]], [[590, 590], [0, 300]], 0.004, 101)
     assert psi.StationTaper(medium, wells, 100.0).weights[[0, 30], [15, 0]] == pytest.approx([0, 1])
+
+
+def test_the_station_taper_follows_the_nearest_station_in_3d(rng):
+    medium = psi.Medium(np.full((9, 8, 30), 2000.0), (20.0, 15.0, 10.0), (5.0, 0.0, -20.0))
+    stations = rng.uniform((10, 10, 60), (100, 100, 150), (6, 3))
+    survey = psi.Survey(stations[:1].T, stations[1:].T, 0.004, 9)
+    cells = np.array(list(np.ndindex(medium.shape))) * medium.spacing + medium.origin
+    nearest = np.linalg.norm(cells[:, None] - stations, axis=-1).min(axis=1)
+    expected = np.sin(np.pi / 2 * np.clip(nearest / 30 - 1, 0, 1)) ** 2
+    assert psi.StationTaper(medium, survey, 60.0).weights.ravel() == pytest.approx(expected)

@@ -1,16 +1,18 @@
 """When the waves that no reflector made reach each receiver."""
 
 import copy
+import math
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import map_coordinates, maximum_filter1d
 
 from ...acquisition import Medium, Survey
 from ...acquisition.speeds import Anisotropy, axial_speed
-from ..engine.aperture import windows
+from ..engine.aperture import Window, windows
+from .eikonal import NEAR
 from .tables import mean_slowness
 
 # Points along a straight ray.
@@ -47,8 +49,9 @@ def arrivals(medium: Medium, survey: Survey) -> Arrivals:
         vp = map_coordinates(below.vp, line, order=1)
         vs = np.zeros_like(vp) if below.vs is None else map_coordinates(below.vs, line, order=1)
         direct, shear = np.mean(1 / np.array([vp, np.where(vs > _SOLID * vp, vs, np.nan)]), axis=-1)
-        first = map_coordinates(mean_slowness(below, start[:, 0]), ends, order=1)
         distance = np.linalg.norm(spread.T - source, axis=1)
+        shallow = _within_reach(below, start, ends, distance * direct)
+        first = map_coordinates(mean_slowness(shallow, start[:, 0]), ends, order=1)
         if medium.epsilon is not None or medium.delta is not None:
             rock = Anisotropy.of(below).map(partial(map_coordinates, coordinates=line, order=0))
             heading = (spread.T - source).T / np.where(distance, distance, 1)
@@ -68,6 +71,26 @@ def rock_at(medium: Medium, stations: NDArray) -> Anisotropy:
     """That of the nearest cells, since angles cannot be interpolated."""
     nearest = tuple(np.rint(_cells(medium, stations)).astype(int))
     return Anisotropy.of(medium).map(lambda field: field[nearest])
+
+
+def _within_reach(medium: Medium, start: NDArray, ends: NDArray, direct: NDArray) -> Medium:
+    """Without the depths from which no wave can reach the cells `ends` before the times `direct`.
+
+    A path that turns in some row takes no less than a head wave along it would, if each row had
+    the highest speed down to there.
+    """
+    *lateral, step = medium.spacing
+    top = math.ceil(max(start[-1].max(), ends[-1].max()))
+    speeds = maximum_filter1d(medium.vp.max(axis=tuple(range(len(lateral)))), 3)
+    slowness = 1 / np.maximum.accumulate(speeds)[top:].astype(float)
+    delays = [
+        2 * step * np.sqrt(slowness[:row] ** 2 - p**2).sum() for row, p in enumerate(slowness)
+    ]
+    offsets = np.linalg.norm((ends - start)[:-1].T * lateral, axis=1)
+    useful = np.flatnonzero((np.outer(offsets, slowness) + delays < direct[:, None]).any(axis=0))
+    # The eikonal grid is refined according to what lies near the source.
+    rows = top + max(useful.max(initial=0), math.ceil(NEAR * max(medium.spacing) / step)) + 3
+    return Window((0,) * medium.ndim, (*medium.shape[:-1], rows)).crop(medium)
 
 
 def _cells(medium: Medium, stations: NDArray) -> NDArray:

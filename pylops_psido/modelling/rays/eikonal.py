@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ...acquisition import Medium
 from .marching import march
 
-# Within so many of the longest cells of a station, the grid may be refined.
-_NEAR = 12
+#: Within so many of the longest cells of a station, the grid may be refined.
+NEAR = 12
 # Factors by which the velocity changes: one that is felt on any grid, and one that long cells feel.
 _STRONG, _WEAK = 1.5, 1.08
 # Cells are cut all that way at this contrast. Weaker ones need fewer nodes.
@@ -58,7 +58,7 @@ class EikonalGrid:
 def _refined(medium: Medium, index: NDArray) -> list[NDArray] | None:
     """The nodes along each axis, if the velocity near the station calls for more than the cells."""
     aspects = np.divide(medium.spacing, min(medium.spacing))
-    reach = _NEAR * aspects.max() / aspects
+    reach = NEAR * aspects.max() / aspects
     corner = np.maximum(index - reach, 0).astype(int)
     near = np.log(medium.vp[tuple(map(slice, corner, (index + reach + 1).astype(int)))])
     heights = []
@@ -72,7 +72,7 @@ def _refined(medium: Medium, index: NDArray) -> list[NDArray] | None:
         first + 0.5 + np.flatnonzero(each > np.log(_WEAK))
         for first, each in zip(corner, heights, strict=True)
     ]
-    near_cells = _NEAR * np.clip(np.log(contrast) / np.log(_STRONGEST), 0.25, 1)
+    near_cells = NEAR * np.clip(np.log(contrast) / np.log(_STRONGEST), 0.25, 1)
     axes = zip(medium.shape, index, aspects, interfaces, strict=True)
     return [_graded(*each, near_cells) for each in axes]
 
