@@ -91,16 +91,11 @@ class PhaseSpace:
         """The operator that has the given n × n matrix in each tile, with `scales` on its rows."""
         terms = (len(self.dipping), len(self._to_harmonics))
         coefficients = np.zeros((*symbol.shape[-2:], *terms, *symbol.shape[1:-2]), dtype)
-        for band, tiles in enumerate(np.split(symbol, self._edges[:-1])):
-            series = (
-                _shortened(np.tensordot(self._to_harmonics, tiles, 1))
-                if self.dipping[band]
-                else tiles
-            )
-            series = np.moveaxis(series, (-2, -1), (0, 1))
-            np.multiply(
-                leading(scales, series), series, out=coefficients[:, :, band, : series.shape[2]]
-            )
+        for band, series in enumerate(np.split(symbol, self._edges[:-1])):
+            if self.dipping[band]:
+                series = _shortened(np.tensordot(self._to_harmonics, series, 1))
+            coefficients[:, :, band, : len(series)] = np.moveaxis(series, (-2, -1), (0, 1))
+            coefficients[:, :, band] *= leading(scales, coefficients[:, :, band])
         return on_bank(self._bank, coefficients, dims, dtype)
 
     @property

@@ -21,6 +21,8 @@ _DARK_FLOOR = 0.05
 # A tile's strongest mixture of parameters counts so many times more. It is only known roughly, and
 # boosting the weakest one turns that error into cross-talk.
 _MIXTURE_FLOOR = 1.5
+# Tiles are kept in float32, which would lose a smaller share of that mixture.
+_ROUNDING = 1e-6
 # A small grid has no wavevector in some tiles.
 _TINY = float(np.finfo(np.float32).tiny)
 # Mixtures of parameters that the models lack are taken to have this share of their energy.
@@ -164,8 +166,8 @@ def _inverse_factor(tiles: PhaseSpace, products: Products, floor: float) -> NDAr
 def _dipping(rings: PhaseSpace, products: Products, floor: float) -> NDArray:
     """For each band, whether the images have much that no symbol without dips would give.
 
-    They have not where the waves have died out and only a floor or the damping is left. Those are
-    the highest bands, whose harmonics would take most of the time.
+    Where the waves have died out, only a floor or the damping is left. That is in the highest
+    bands, whose harmonics would take most of the time.
     """
     n = products.models.shape[1]
     joint = rings.covariance(np.concatenate(products, axis=1)).astype(float)
@@ -183,8 +185,9 @@ def _symbol(probed: NDArray, covariance: NDArray, floor: float) -> NDArray:
     symbol = _update(covariance, _transfer, probed)
     level = _eigenvalues(symbol)[..., -1]
     strongest = level.max(axis=0)
+    common = floor * (strongest + _DARK_FLOOR * peak(strongest))
     for sector, own in zip(symbol, level, strict=True):
-        lift = floor * (_MIXTURE_FLOOR * own + strongest + _DARK_FLOOR * peak(strongest))
+        lift = max(floor * _MIXTURE_FLOOR, _ROUNDING) * own + common
         np.einsum("...ii->...i", sector)[...] += lift[..., None]
     return symbol
 

@@ -104,10 +104,9 @@ class FilterBank:
         """Add the adjoint of `to_lines` to `spectra`, apart from the FFT's factor."""
         for axis in reversed(range(-len(self.shape), -1)):
             lines = scipy.fft.fft(lines, self.padded[axis], axis, workers=self._workers)
-        spectra = spectra[..., : lines.shape[-1]]
         for part, filters in self._filters(terms):
             lines[part] *= filters
-        spectra += lines[0] if len(lines) == 1 else lines.sum(axis=0)
+        spectra[..., : lines.shape[-1]] += lines[0] if len(lines) == 1 else lines.sum(axis=0)
 
     def to_cells(self, lines: NDArray, stride: int = 1) -> NDArray:
         """The inverse transform along the last axis, at cells that are `stride` apart."""
@@ -132,7 +131,9 @@ class FilterBank:
         # Going axis by axis skips the padding, and the cells between the strides.
         for axis in range(-len(self.shape), -1):
             spectra = scipy.fft.ifft(spectra, axis=axis, overwrite_x=True, workers=self._workers)
-            spectra = spectra[..., : self.shape[axis] : strides[axis], *[slice(None)] * ~axis]
+            spectra = spectra.swapaxes(0, axis)[: self.shape[axis] : strides[axis]].swapaxes(
+                0, axis
+            )
         return spectra
 
     def _filters(self, terms: Terms) -> Iterator[tuple[Any, NDArray]]:
@@ -149,16 +150,10 @@ class FilterBank:
     @cached_property
     def _orthants(self) -> list[tuple[Any, Any, NDArray]]:
         """Where each lies, where its mirror image lies in the first, and the harmonics' signs."""
-        ndim, found = len(self.shape), []
-        whole = slice(None)
-        sides = [
-            [
-                (np.s_[: n // 2 + 1], whole, 1),
-                (np.s_[n // 2 + 1 :], np.s_[(n - 1) // 2 : 0 : -1], -1),
-            ]
-            for n in self.padded[:-1]
-        ]
-        for choice in itertools.product(*sides, [(whole, whole, 1)]):
+        ndim, found, whole = len(self.shape), [], slice(None)
+        positive = [(slice(n // 2 + 1), whole, 1) for n in self.padded]
+        negative = [(slice(n // 2 + 1, n), slice((n - 1) // 2, 0, -1), -1) for n in self.padded]
+        for choice in itertools.product(*zip(positive, negative[:-1], strict=False), positive[-1:]):
             part, mirror, flips = zip(*choice, strict=True)
             signs = harmonics.signs(flips, self.degree).astype(np.complex64)
             found.append(((..., *part), (..., *mirror), signs.reshape(-1, 1, *[1] * ndim)))

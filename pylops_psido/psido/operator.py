@@ -315,7 +315,7 @@ class PsiDO(Refittable):
     def _terms(self, bank: FilterBank) -> Iterator[Terms]:
         """In each band, those up to the last that is not zero."""
         used = self._matrix.any(axis=(0, 1, *range(-len(self.grid), 0)))
-        for band, row in enumerate(used):
+        for band, row in enumerate(np.asarray(used)):
             yield from bank.terms(band, len(np.trim_zeros(row, "b")))
 
     def _weights(self, terms: Terms, dtype: np.dtype) -> Iterator[tuple[slice, NDArray]]:

@@ -71,14 +71,12 @@ class Packets:
         self._padded = _fast_shape(np.add(self._grid, spectrum.pad))
         top = float(spectrum.quantiles(1 - tiling.tail))
         reach = np.inf if tiling.complete else top * tiling.bands[-1]
-        cycles = [(np.arange(n) - n // 2) / n for n in self._padded]
-        cycles = [
-            each[2 * np.pi * abs(each) < reach * h] for each, h in zip(cycles, spacing, strict=True)
-        ]
-        #: Along each axis, the part of the FFT that the windows lie on, centred.
+        #: Along each axis, the entries of the FFT that the windows lie on, from the lowest up.
         self._kept = [
-            np.rint(each * n).astype(int) for each, n in zip(cycles, self._padded, strict=True)
+            (entries := np.arange(n) - n // 2)[2 * np.pi * abs(entries) < reach * n * h]
+            for n, h in zip(self._padded, spacing, strict=True)
         ]
+        cycles = list(map(np.divide, self._kept, self._padded))
         self._tiles: list[_Tiles] = []
         for cut in _windows(cycles, spacing, top, tiling):
             stacked = cut and math.prod(_common_shape(cut)) <= tiling.stacked
@@ -98,14 +96,11 @@ class Packets:
             for box, corner in zip(boxes, corners, strict=True):
                 total[box] += back[corner]
         for axis in self._axes:
-            after = [slice(None)] * ~axis
-            whole = np.zeros_like(
-                total, shape=(*total.shape[:axis], self._padded[axis], *total.shape[axis:][1:])
-            )
-            whole[..., self._kept[axis], *after] = total
-            total = scipy.fft.ifft(whole, None, axis, "ortho", True)[
-                ..., : self._grid[axis], *after
-            ]
+            rows = np.moveaxis(total, axis, -1)
+            whole = np.zeros((*rows.shape[:-1], self._padded[axis]), total.dtype)
+            whole[..., self._kept[axis]] = rows
+            rows = scipy.fft.ifft(whole, norm="ortho", overwrite_x=True)
+            total = np.moveaxis(rows[..., : self._grid[axis]], -1, axis)
         return total.real
 
     def averaged(self, values: NDArray, widths: NDArray) -> NDArray:
@@ -160,10 +155,7 @@ def _windows(
     k = np.ix_(*(np.float32(2 * np.pi * each / h) for each, h in zip(cycles, spacing, strict=True)))
     length = np.sqrt(sum(each**2 for each in k))
     shares = radial_bands(length, tuple(top * np.array(tiling.bands)))
-    lowest, *bands = (
-        [(box, np.sin(np.pi / 2 * values)) for box, values in _trimmed(each.astype(np.float32))]
-        for each in shares
-    )
+    lowest, *bands = (_trimmed(np.sin(np.pi / 2 * each).astype(np.float32)) for each in shares)
     yield lowest
     if not tiling.complete:
         bands.pop()
@@ -186,11 +178,8 @@ def _windows(
 def _wedges(k: Sequence[NDArray], length: NDArray, tiling: Tiling) -> NDArray:
     degree, width = tiling.wedges[len(k)]
     directions = harmonics.quadrature(len(k), degree)[0].T.astype(np.float32)
-    wedges, length = (
-        np.empty((len(directions), *length.shape), np.float32),
-        np.where(length, length, 1),
-    )
-    total = np.zeros_like(length)
+    wedges = np.empty((len(directions), *length.shape), np.float32)
+    length, total = np.where(length, length, 1), np.zeros_like(length)
     for wedge, direction in zip(wedges, directions, strict=True):
         cosine = sum(map(np.multiply, direction, k)) / length
         lobes = np.maximum(np.abs(cosine) - math.cos(math.radians(width)), 0) ** tiling.power

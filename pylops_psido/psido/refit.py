@@ -3,6 +3,7 @@
 Wherever p is stronger than q, at some place, dip and wavenumber, A is still weak.
 """
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .packets import BROAD, Packets
@@ -26,11 +27,11 @@ def packets_for(first: NDArray, spacing: tuple[float, ...]) -> Packets:
 
 def corrected(packets: Packets, gradient: NDArray, pairs: NDArray) -> NDArray:
     """`gradient`, scaled as would turn each q of the one or two pairs into its p."""
-    weights = _RECENCY[-len(pairs) :]
-    floor = _MEAN_FLOOR * sum(weights) / packets.count
+    weights = np.array(_RECENCY[-len(pairs) :], gradient.dtype)
+    floor = _MEAN_FLOOR * float(weights.sum()) / packets.count
 
     def gain(energies: NDArray) -> NDArray:
-        p, q = sum(weight * energies[2 * i : 2 * i + 2] for i, weight in enumerate(weights))
+        p, q = np.tensordot(weights, energies.reshape(len(pairs), 2, *energies.shape[1:]), 1)
         least = _OWN_FLOOR * p + floor
         return ((p + least) / (q + least)) ** _POWER
 

@@ -44,11 +44,8 @@ def segments(
     count: int, size: int, stride: int, length: int, dtype: np.dtype
 ) -> list[tuple[slice, slice, Matrix]]:
     """Cut an axis into runs of cells, each with the nodes that reach it and their splines."""
-    whole, used, found = (
-        sparse.csr_array(basis(count, size)),
-        np.arange(stride // 2, size, stride),
-        [],
-    )
+    whole, used = sparse.csr_array(basis(count, size)), np.arange(stride // 2, size, stride)
+    found = []
     for run in np.array_split(used, math.ceil(len(used) / length)):
         cells = slice(run[0], run[-1] + 1, stride)
         rows = whole[cells]

@@ -120,6 +120,11 @@ def test_a_component_that_the_data_do_not_see_stays_zero():
     assert np.allclose(x, F.diag)
 
 
+def test_parameters_that_cannot_be_told_apart_survive_any_floor():
+    F = psi.PsiDO.from_function(lambda x, k: [[1, 1], [1, 1]], (20, 20), 1.0)
+    assert np.isfinite(psi.preconditioner(psi.Normal(F), floor=1e-14).coefficients).all()
+
+
 def test_slips_are_named():
     with pytest.raises(ValueError, match=r"pass Normal\(F\), not F"):
         psi.preconditioner(pylops.Identity(5, 4))

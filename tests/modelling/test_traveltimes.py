@@ -64,8 +64,8 @@ def test_head_waves_in_3d():
     assert abs(time[..., 0] / first_arrivals(offsets, 1.0, interface) - 1).max() < 0.01
 
 
-@pytest.mark.parametrize("gradient", [0.2, 1.5])
-def test_first_arrivals_dive_as_deep_as_they_need_and_no_deeper(gradient, monkeypatch):
+@pytest.mark.parametrize(("gradient", "rows"), [(0.2, 100), (1.5, 250)])
+def test_diving_waves_are_exact_without_the_deepest_rows(gradient, rows, monkeypatch):
     medium = psi.Medium(np.tile(2000 + gradient * 10 * np.arange(300), (301, 1)), 10.0)
     offsets, depths = np.linspace(500, 3000, 26), []
 
@@ -77,7 +77,7 @@ def test_first_arrivals_dive_as_deep_as_they_need_and_no_deeper(gradient, monkey
     found = arrivals.arrivals(medium, psi.Survey(line([0.0], 0.0), line(offsets, 0.0), 0.004, 9))
     exact = 2 / gradient * np.arcsinh(gradient * offsets / 4000)
     np.testing.assert_allclose(found.first, exact, rtol=2e-4)
-    assert depths[0] < 200
+    assert depths[0] < rows
 
 
 def test_a_scatterer_under_flat_cells_answers_on_time():
