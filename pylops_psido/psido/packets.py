@@ -117,9 +117,10 @@ class Packets:
         Over all packets they add up to the guide's squared norm. For positive gains, this is a
         symmetric and positive map of `fields`.
         """
-        spectra = np.array(
-            [self._spectra(each.astype(fields.dtype, copy=False)) for each in (fields, *guides)]
-        )
+        shape = (1 + len(guides), len(fields), *map(len, self._kept))
+        spectra = np.empty(shape, np.result_type(fields, np.complex64))
+        for spectrum, each in zip(spectra, (fields, *guides), strict=True):
+            spectrum[:] = self._spectra(each.astype(fields.dtype, copy=False))
         changes = (
             (gain(np.sum(pieces[1:].real ** 2 + pieces[1:].imag ** 2, axis=1)) - 1) * pieces[0]
             for pieces in self._pieces(spectra)
