@@ -21,7 +21,7 @@ import pylops_psido as psi
 SPACING, DT = (20.0, 20.0, 10.0), 0.004
 #: In m/s. A narrow range keeps the time step long.
 TOP, BOTTOM = 2700.0, 3100.0
-WAVELET, _, CENTRE = ricker(np.arange(25) * DT, 15)
+WAVELET, _, CENTRE = ricker(np.arange(25) * DT, 14)
 #: The rows in which the beds fade in, below the stations.
 COVER = (20, 30)
 #: The share of the depth that the record is long enough for.
@@ -62,15 +62,15 @@ def peak_bytes() -> int:
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def image(folder: Path, memory: int) -> None:
+def image(folder: Path, memory: int, niter: int) -> None:
     """From the files in `folder` to one more, and what that cost."""
     imported, start = peak_bytes(), time.perf_counter()
     shots = psi.read_segy(folder / "shots.sgy")
     grid = psi.read_segy_grid(folder / "vp.sgy")
     read = time.perf_counter()
     with cProfile.Profile() as profile:
-        survey = shots.survey(WAVELET, CENTRE)
-        result = psi.image_shots(grid.medium(), survey, shots.data, memory=memory, show=False)
+        medium, survey = grid.medium(), shots.survey(WAVELET, CENTRE)
+        result = psi.image_shots(medium, survey, shots.data, memory=memory, niter=niter)
     imaged = time.perf_counter()
     psi.write_segy(folder / "image.sgy", result.x, grid)
     written = time.perf_counter()
@@ -97,6 +97,7 @@ def main() -> None:
     parser.add_argument("--cells", type=int, default=200, help="along each axis")
     parser.add_argument("--shots", type=int, default=16)
     parser.add_argument("--memory", type=float, default=16e9, help="the budget in bytes")
+    parser.add_argument("--niter", type=int, default=2, help="iterations")
     args = parser.parse_args()
     earth, medium = earth_and_background(args.cells)
     survey = fixed_spread(args.cells, args.shots)
@@ -106,7 +107,7 @@ def main() -> None:
         psi.write_segy(folder / "shots.sgy", psi.simulate(earth, survey), survey)
         psi.write_segy(folder / "vp.sgy", medium.vp, medium)
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            pool.submit(image, folder, int(args.memory)).result()
+            pool.submit(image, folder, int(args.memory), args.niter).result()
         x = psi.read_segy_grid(folder / "image.sgy").data
     print(f"score {score(x, earth.vp / medium.vp - 1):.3f}")
 
