@@ -61,6 +61,7 @@ benchmark: speed $(VENV)/.$(MPI)
 	$(BIN)/python benchmarks/blocky.py
 	$(BIN)/python benchmarks/wells.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/survey3d.py
 	$(BIN)/python benchmarks/ranks.py
 	$(BIN)/python benchmarks/source.py
 	$(BIN)/python benchmarks/elastic.py

@@ -26,6 +26,8 @@ WAVELET, _, CENTRE = ricker(np.arange(25) * DT, 14)
 COVER = (20, 30)
 #: The share of the depth that the record is long enough for.
 DEPTH = 0.8
+#: In m: the live receivers' greatest distance from the source along an axis, and the aperture.
+REACH, APERTURE = 1000.0, 200.0
 
 
 def earth_and_background(cells: int) -> tuple[psi.Medium, psi.Medium]:
@@ -43,8 +45,8 @@ def earth_and_background(cells: int) -> tuple[psi.Medium, psi.Medium]:
     return psi.Medium(earth.astype("f"), SPACING), psi.Medium(trend.astype("f"), SPACING)
 
 
-def fixed_spread(cells: int, shots: int) -> psi.Survey:
-    """Rows of shots over a receiver at every third cell, recorded with the shortest record."""
+def rolling_patches(cells: int, shots: int) -> psi.Survey:
+    """Rows of shots over a receiver at every third cell, of which those nearby are live."""
 
     def patch(positions: NDArray) -> NDArray:
         y, x = np.meshgrid(positions, positions)
@@ -53,8 +55,9 @@ def fixed_spread(cells: int, shots: int) -> psi.Survey:
     rows, width = math.ceil(math.sqrt(shots)), SPACING[0] * (cells - 1)
     sources = patch(width * (np.arange(rows) + 0.5) / rows)[:, :shots]
     seconds = 2 * DEPTH * cells * SPACING[-1] / BOTTOM
-    receivers = patch(np.arange(0, width, 3 * SPACING[0]))
-    return psi.Survey(sources, receivers, DT, round(seconds / DT), WAVELET, CENTRE)
+    stations = patch(np.arange(0, width, 3 * SPACING[0]))
+    live = [stations[:, abs(stations.T - source).max(axis=1) <= REACH] for source in sources.T]
+    return psi.Survey(sources, live, DT, round(seconds / DT), WAVELET, CENTRE)
 
 
 def peak_bytes() -> int:
@@ -70,7 +73,9 @@ def image(folder: Path, memory: int, niter: int) -> None:
     read = time.perf_counter()
     with cProfile.Profile() as profile:
         medium, survey = grid.medium(), shots.survey(WAVELET, CENTRE)
-        result = psi.image_shots(medium, survey, shots.data, memory=memory, niter=niter)
+        result = psi.image_shots(
+            medium, survey, shots.data, aperture=APERTURE, memory=memory, niter=niter
+        )
     imaged = time.perf_counter()
     psi.write_segy(folder / "image.sgy", result.x, grid)
     written = time.perf_counter()
@@ -96,15 +101,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", type=int, default=200, help="along each axis")
     parser.add_argument("--shots", type=int, default=16)
-    parser.add_argument("--memory", type=float, default=16e9, help="the budget in bytes")
-    parser.add_argument("--niter", type=int, default=2, help="iterations")
+    parser.add_argument("--memory", type=float, default=18e9, help="the budget in bytes")
+    parser.add_argument("--niter", type=int, default=3, help="iterations")
     args = parser.parse_args()
     earth, medium = earth_and_background(args.cells)
-    survey = fixed_spread(args.cells, args.shots)
+    survey = rolling_patches(args.cells, args.shots)
     print(survey, f"on {args.cells}³ cells", flush=True)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        psi.write_segy(folder / "shots.sgy", psi.simulate(earth, survey), survey)
+        psi.write_segy(folder / "shots.sgy", psi.simulate(earth, survey, aperture=APERTURE), survey)
         psi.write_segy(folder / "vp.sgy", medium.vp, medium)
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             pool.submit(image, folder, int(args.memory), args.niter).result()

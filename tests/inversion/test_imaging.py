@@ -44,6 +44,29 @@ def test_raw_gathers_give_the_image_of_a_careful_user_in_true_amplitudes():
     assert residual == pytest.approx(result.residuals[-1], rel=1e-3)
 
 
+def test_a_memory_budget_leaves_room_for_the_solver_unless_the_waves_need_it():
+    medium, survey, raw, _ = shots()
+    budgets = []
+
+    def born(medium, survey, memory):
+        budgets.append(memory)
+        return psi.AcousticBorn(medium, survey, memory=memory)
+
+    image(medium, survey, raw, operator=born, memory=1e9, niter=0)
+    aside = 1e9 - budgets[-1]
+    assert aside == 4 * (100 * medium.vp.size + 12 * raw.size)
+    image(medium, survey, raw, operator=born, memory=aside + 1, niter=0)
+    assert budgets[-2:] == [1, aside + 1]
+
+
+def test_the_ringing_of_the_band_does_not_lengthen_the_shots():
+    medium, survey, *_ = shots()
+    given, filtered = (
+        psi.AcousticBorn(medium, each)._loop._clocks[0].nsteps for each in (survey, clean().survey)
+    )
+    assert filtered < 1.1 * given
+
+
 @pytest.mark.parametrize("more", [False, True])
 def test_spoiled_data_lose_little(more):
     medium, survey, raw, _ = shots()

@@ -58,7 +58,7 @@ def measure(
     The `noise` is a deviation, or a draw of it, or None if the residual has to serve as one.
     """
     light, space, rng = kept.light, kept.space, np.random.default_rng((seed, 1))
-    sets = ShotSets(F, kept.data, space, whole=False)
+    sets = ShotSets(F, kept.data, space, light.layout)
     trust = 1.0 if len(sets.batches) == 1 else _DOUBTED
     probes = [Probe(*pair, trust) for pair in zip(*light.probes, strict=True)]
     normal = FittedNormal(probes, light.layout.cell, _known_gain(F, kept))

@@ -17,6 +17,7 @@ from ...modelling.rays.arrivals import arrivals
 from ...processing import BandPass, EndTaper, TraceWeights
 from ...processing.arrival_mute import RAMP, mute_weights
 from ...processing.band import DataSpectrum
+from ...processing.mute import ramp
 from ...processing.noise_weights import noise_weights
 from ...processing.pulses import Pulse
 from .ghosts import Deghosting, ghosts
@@ -34,6 +35,9 @@ _FLAT, _STOP = 0.8, 1.15
 _ENERGY_TAIL = 0.003
 # The filter's ringing is kept for so many periods of the band's lower end.
 _RINGING = 1.5
+# This share of a wavelet's energy is faded out at its start. Waves are stepped from its onset, and
+# that faint ringing would lengthen a shot by half.
+_PRECURSOR = 1e-5
 
 
 class Conditioning:
@@ -157,7 +161,11 @@ class Conditioning:
         band_pass = BandPass(trace, self._filter.low, self._filter.high, self._filter._widths)
         filtered = np.reshape([band_pass.matvec(each) for each in padded], (count, nt))
         ends = EndTaper(trace, margin * dt / 2).weights.ravel()
-        return filtered * ends * ends[::-1], centre + margin
+        filtered *= ends * ends[::-1]
+        energy = np.cumsum(filtered**2, axis=1)
+        onsets = np.argmax(energy >= _PRECURSOR * energy[:, -1:], axis=1)[:, None]
+        lag = (np.arange(nt) - onsets) * dt + self.period
+        return filtered * ramp(lag, self.period), centre + margin
 
     def _choose_band(self, band: Any, highest: float) -> tuple[tuple[float, float], Any, bool]:
         nyquist = 0.5 / self.survey.dt

@@ -1,7 +1,9 @@
 """The operator of conditioned gathers, and its inversion."""
 
+import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,6 +35,8 @@ from .wavelets import Wavelets
 _CLEARANCE = 1.5
 # It is faded out over so many cells above a sea floor that the background has.
 _ABOVE_FLOOR = 2
+# The preconditioner, the solver and the filters take as much memory as so many models and data.
+_MODELS, _DATA = 100, 12
 
 
 class Settings(NamedTuple):
@@ -202,7 +206,14 @@ class Imager:
             return attempt.operator.matvec(attempt.x.ravel()).reshape(attempt.data.shape)
 
     def _build(self, survey: Survey) -> Born:
-        return self._operator(self.medium, survey, **self.options)
+        """It gets what the solver leaves of a `memory` budget, or all if that would not do."""
+        options = self.options
+        if len(survey) and (budget := options.get("memory")):
+            values = _MODELS * self.kind.shape[1] + _DATA * math.prod(survey.shape)
+            if (left := budget - values * self.kind.dtype.itemsize) > 0:
+                with suppress(MemoryError):
+                    return self._operator(self.medium, survey, **options | {"memory": left})
+        return self._operator(self.medium, survey, **options)
 
     def _next_checkpoint(self) -> Path | None:
         """Each attempt is a problem of its own."""

@@ -106,6 +106,7 @@ def image_shots(
         The ranks, if `survey` and `d` are this one's share of the shots. All get the whole image.
     **options
         For the operator, such as ``parameters``, ``free_surface``, ``aperture`` and ``memory``.
+        Here ``memory`` covers the preconditioner and the solver too, if it is large enough.
 
     Returns
     -------
