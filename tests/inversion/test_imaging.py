@@ -59,12 +59,14 @@ def test_a_memory_budget_leaves_room_for_the_solver_unless_the_waves_need_it():
     assert budgets[-2:] == [1, aside + 1]
 
 
-def test_the_ringing_of_the_band_does_not_lengthen_the_shots():
-    medium, survey, *_ = shots()
-    given, filtered = (
-        psi.AcousticBorn(medium, each)._loop._clocks[0].nsteps for each in (survey, clean().survey)
-    )
-    assert filtered < 1.1 * given
+def test_fading_the_wavelets_precursor_shortens_the_shots_and_keeps_their_data(monkeypatch):
+    medium, survey, raw, _ = shots()
+    faded = psi.AcousticBorn(medium, clean().survey[:1])
+    monkeypatch.setattr(psi.inversion.imaging.conditioning, "_PRECURSOR", 0.0)
+    whole = psi.AcousticBorn(medium, image(medium, survey, raw, niter=0).survey[:1])
+    assert faded._loop._clocks[0].nsteps < 0.8 * whole._loop._clocks[0].nsteps
+    model = np.float32(earths.perturbation())
+    assert misfit(faded @ model, whole @ model) < 1e-3
 
 
 @pytest.mark.parametrize("more", [False, True])
