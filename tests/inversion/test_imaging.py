@@ -61,9 +61,15 @@ def test_a_memory_budget_leaves_room_for_the_solver_unless_the_waves_need_it():
 
 def test_fading_the_wavelets_precursor_shortens_the_shots_and_keeps_their_data(monkeypatch):
     medium, survey, raw, _ = shots()
-    faded = psi.AcousticBorn(medium, clean().survey[:1])
+
+    def born():
+        return psi.AcousticBorn(
+            medium, image(medium, survey, raw, band=(1, 40), niter=0).survey[:1]
+        )
+
+    faded = born()
     monkeypatch.setattr(psi.inversion.imaging.conditioning, "_PRECURSOR", 0.0)
-    whole = psi.AcousticBorn(medium, image(medium, survey, raw, niter=0).survey[:1])
+    whole = born()
     assert faded._loop._clocks[0].nsteps < 0.8 * whole._loop._clocks[0].nsteps
     model = np.float32(earths.perturbation())
     assert misfit(faded @ model, whole @ model) < 1e-3

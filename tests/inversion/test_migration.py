@@ -94,7 +94,8 @@ def test_a_budget_gives_a_first_look_from_some_of_the_shots():
     assert 0.4 <= result.applications < 0.5
     assert score(result.x) > 0.95 * plain_score()
     assert result.residuals[-1] == pytest.approx(np.linalg.norm(F @ result.x - data), rel=0.2)
-    assert np.isfinite(psi.least_squares_migration(F, data, max_applications=1e-3).residuals).all()
+    least = psi.least_squares_migration(F, data, max_applications=1e-3)
+    assert least.residuals[-1] < 0.8 * least.residuals[0]
     with pytest.raises(ValueError, match="`max_applications`"):
         psi.least_squares_migration(F, data, max_applications=0)
 

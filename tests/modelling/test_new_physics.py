@@ -12,7 +12,13 @@ from support import dot_error, line, misfit, noise, pulse, rough_cube, rough_med
 import pylops_psido as psi
 from pylops_psido.modelling.engine import interface
 from pylops_psido.modelling.engine.domain import Domain
-from pylops_psido.modelling.engine.interface import Region, TimeStep, derivative, simulate_like
+from pylops_psido.modelling.engine.interface import (
+    Region,
+    TimeStep,
+    derivative,
+    next_level,
+    simulate_like,
+)
 from pylops_psido.modelling.engine.translation import translate
 
 FILE = Path(__file__).parents[2] / "docs" / "new_physics.py"
@@ -94,6 +100,8 @@ def test_it_gets_the_checks_of_every_operator():
         (lambda step, u, p: step.leapfrog({u: derivative(derivative(u, 0), 0)}), "is nested"),
         (lambda step, u, p: step.update({p: derivative(u, 0), u: p}), "read by the update"),
         (lambda step, u, p: step.update({p: derivative(p, 0)}), "sets p takes its derivative"),
+        (lambda step, u, p: step.update({p: derivative(next_level(u), 0)}, [u]), "its derivative"),
+        (lambda step, u, p: step.auxiliary("tiles"), "use of its own for the name `tiles`"),
         (lambda step, u, p: step.auxiliary("u"), "two fields are named `u`"),
         (lambda step, u, p: step.coefficient("vp", ROCK.vp), "the domain's shape"),
         (lambda step, u, p: step.save(Region("wide", 5), u), "into the absorbing layer"),

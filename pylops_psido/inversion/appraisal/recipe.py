@@ -128,7 +128,7 @@ def _kept_by(result: Migration) -> Posterior:
         "its grid has more than three axes": result.x.ndim > len(layout.dims),
         "its run was interrupted; let it finish": result.stop == "interrupted",
         "its data are all zero": not course.residuals[0],
-        "its run ended before the damping was chosen; raise `niter`": (
+        "its run ended before the damping was chosen; raise `niter` or `max_applications`": (
             course.stage <= Stage.JUDGED or not (course.iterations or result.stop == "tol")
         ),
         "pickling has dropped its operator, which does not pickle or is distributed; "

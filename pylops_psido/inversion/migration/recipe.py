@@ -57,7 +57,8 @@ def least_squares_migration(
         it. A pass in batches counts as one.
     max_applications : float, optional
         Begin no further batch or iteration once this call has spent so many. A dense survey gives
-        a first look from a few of its shots for a fraction of one.
+        a first look from a few of its shots for a fraction of one. The probes, a first image and
+        the half application that marks a `checkpoint` are spent in any case.
     damping : float, optional
         A factor on the damping that is chosen: more gives a smoother image, less a closer fit.
     sigma : float, optional

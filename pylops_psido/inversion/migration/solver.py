@@ -178,11 +178,14 @@ class Migrator:
             if course.settled:
                 return "tol"
         most = _MOST if self._niter is None else self._niter
-        spent = now.state.x.any() and self._sets.applications >= self._budget
+        judged = course.iterations or course.held_out
+        spent = judged and self._sets.applications >= self._budget
         return "niter" if spent or course.iterations >= most else None
 
     def _is_last(self, course: Course) -> bool:
         """Whether the coming iteration will probably end the run."""
+        if self._checkpoint is None and self._sets.applications + 0.5 >= self._budget:
+            return True
         if self._niter is None:
             return course.due
         # A checkpoint may be taken further, and must then round as an unbroken run does.

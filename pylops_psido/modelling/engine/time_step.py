@@ -30,6 +30,7 @@ from .stations import Coupling
 Equations = Mapping[Expression, Expression]
 # The boxes whose values are kept.
 _BOXES = 200
+_RESERVED = {"vector", "tiles", "ntiles", "steps", "nthreads", "snapshots", "BYTES", "LANES", "AT"}
 
 
 class TimeStep:
@@ -207,6 +208,8 @@ class TimeStep:
     def _field(self, name: str, field: Field) -> Expression:
         if name in self.fields:
             raise ValueError(f"two fields are named `{name}`")
+        if name in _RESERVED:
+            raise ValueError(f"the kernel has a use of its own for the name `{name}`")
         self.fields[name] = field
         return sympy.Symbol(name)
 

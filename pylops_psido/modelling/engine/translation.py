@@ -142,6 +142,8 @@ class _Translator:
             if term.func == centred_derivative:
                 return self.scale(term) * centred_slope(*stencil)
             return self.scale(term) * staggered_difference(*stencil, self.is_staggered(term, axis))
+        if term.is_Integer and abs(term) > 2**24:  # C will not round one to multiply a vector
+            return sympy.Float(term)
         if type(term) is sympy.Symbol:
             return self.element(term.name, point)
         return term.func(*(self.at(each, point) for each in term.args)) if term.args else term
@@ -196,7 +198,7 @@ def _factor(value: Expression, term: Expression) -> Expression:
 
 def _check_independent(statement: Statement) -> None:
     """Refuse a loop whose result would depend on the order of its cells."""
-    for target, _ in statement.equations:
+    for target in (*(each for each, _ in statement.equations), *map(next_level, statement.damped)):
         if any(term.has(target) for term in statement.derivatives().values()):
             raise ValueError(f"the loop that sets {target} takes its derivative; make that two")
 
