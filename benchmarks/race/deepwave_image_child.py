@@ -95,7 +95,7 @@ def invert(
     # Pairs of shots half a line apart make a batch cover the survey.
     order = np.arange(len(problem.sources)).reshape(2, -1).T.ravel()
     shuffled = Problem(**vars(problem) | {"sources": problem.sources[order]})
-    misfit = Misfit(shuffled, np.load(folder / "raw.npy")[order], **options)
+    misfit = Misfit(shuffled, np.load(folder / "raw.npy", mmap_mode="r")[order], **options)
     if scaled:
         misfit.scale_by_illumination()
     times, scores = [], []

@@ -89,8 +89,8 @@ APPLICATIONS = {
 }
 RACES = {
     "sparse": _race(16, (2, 0.4, 0.5), niter=2),
-    "dense": _race(64, (2, 0.4, 0.5), max_applications=0.35),
-    "large": _race(256, (2, 0.4, 0.5), max_applications=0.12),
+    "dense": _race(64, (2, 0.4, 0.5), max_applications=0.3),
+    "large": _race(256, (2, 0.4, 0.5), max_applications=0.13),
 }
 for _name in ("ours-one-core", "ours-cold", "ours-automatic"):
     del RACES["large"].contenders[_name]

@@ -34,5 +34,7 @@ def by_hand(
 ) -> tuple[pylops.LinearOperator, NDArray]:
     """The operator and the data, with the mute and the tapers that the peer has too."""
     F = born(problem, **options)
-    window = psi.EndTaper(F.survey, FADE) @ psi.Mute(F.survey, *MUTE)
-    return window @ F @ pylops.Diagonal(problem.ramp, dims=F.dims, dtype="float32"), window @ raw
+    taper, mute = psi.EndTaper(F.survey, FADE), psi.Mute(F.survey, *MUTE)
+    data = mute.weights * raw
+    data *= taper.weights
+    return taper @ mute @ F @ pylops.Diagonal(problem.ramp, dims=F.dims, dtype="float32"), data

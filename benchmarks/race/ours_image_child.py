@@ -27,7 +27,8 @@ def _clock_the_waves() -> list[float]:
 
 
 def invert(folder: Path, automatic: bool = False, workers: int = 2, **options: Any) -> dict:
-    waves, problem, raw = _clock_the_waves(), Problem.load(folder), np.load(folder / "raw.npy")
+    waves, problem = _clock_the_waves(), Problem.load(folder)
+    raw = np.load(folder / "raw.npy", mmap_mode="r")
     if automatic:
         result = psi.image_shots(*medium_and_survey(problem), raw, show=False, workers=workers)
         image = result.x
