@@ -32,7 +32,7 @@ class Case:
 
 def _ours(label: str = "", repeats: int = 5, cold: bool = False, **settings: Any) -> Contender:
     cores = settings.get("workers", 2)
-    label = f"pylops-psido{label}"
+    label = f"Ours{label}"
     return Contender(label, "ours", settings, repeats=repeats, cores=cores, cold=cold)
 
 
@@ -42,10 +42,14 @@ def _deepwave(environment: str, sampling: float, label: str = "", **how: Any) ->
     return Contender("Deepwave {deepwave}" + label, "deepwave", settings, environment, **how)
 
 
-def _method(label: str, scaled: bool = True, batch: tuple = (), **how: Any) -> Contender:
+def _method(label: str, scaled: bool = True, batch: tuple = ()) -> Contender:
     """A `batch` has its shots, its step over the first one's best, and the momentum."""
-    peer = _deepwave(OLD, 0.021, f", {label}", **how)
-    return replace(peer, settings=peer.settings | {"scaled": scaled, "batch": batch})
+    peer = _deepwave(OLD, 0.021)
+    return replace(
+        peer,
+        label=f"Deepwave, {label}",
+        settings=peer.settings | {"scaled": scaled, "batch": batch},
+    )
 
 
 def _applications(sampling: float, differenced: bool = False, repeats: int = 5) -> dict:
@@ -65,12 +69,12 @@ def _race(shots: int, batch: tuple, **enough: float) -> Case:
         partial(problems.survey, shots),
         {
             "ours": _ours(f", ``{name}={value}``", 3, **enough),
-            "ours-default": _ours(", to its own end", 3),
+            "ours-default": _ours(", default", 3),
             "ours-automatic": _ours(", `image_shots`", 1, automatic=True),
-            "ours-one-core": _ours(", to its own end, one core", 1, workers=1),
-            "ours-cold": _ours(f", ``{name}={value}``, no kernel compiled", 1, True, **enough),
+            "ours-one-core": _ours(", default, one core", 1, workers=1),
+            "ours-cold": _ours(f", ``{name}={value}``, compiling", 1, True, **enough),
             "plain": _method("plain CGLS", scaled=False),
-            "scaled": _method("CGLS scaled by illumination"),
+            "scaled": _method("scaled CGLS"),
             "batches": _method("scaled batches", batch=batch),
         },
     )

@@ -52,7 +52,7 @@ def _races(results: dict[str, Any]) -> Iterator[dict[str, str]]:
             ours = "waves" in row
             yield _common(case, row, rows[0]) | {
                 "Score": f"{row['score']:.3f}",
-                "Work": f"{row['applications']:.2g} appl." if ours else f"{row['steps']} steps",
+                "Work": f"{row['applications']:.2g}" if ours else str(row["steps"]),
                 "Import": f"{row['imported']:.1f}",
                 "Waves": f"{row['waves']:.1f}" if ours else "",
             }
@@ -82,7 +82,6 @@ def _common(case: str, row: Row, first: Row) -> dict[str, str]:
 
 
 def _table(rows: list[dict[str, str]]) -> str:
-    lines = [".. list-table::", "   :header-rows: 1", ""]
-    for first, *others in [*(row.keys() for row in rows[:1]), *(row.values() for row in rows)]:
-        lines += [f"   * - {first}".rstrip(), *(f"     - {cell}".rstrip() for cell in others)]
-    return "\n".join(lines)
+    lines = [*(row.keys() for row in rows[:1]), *(row.values() for row in rows)]
+    body = (",".join(f'"{cell}"' if "," in cell else cell for cell in line) for line in lines)
+    return ".. csv-table::\n   :header-rows: 1\n\n" + textwrap.indent("\n".join(body), "   ")
