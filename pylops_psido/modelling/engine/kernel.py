@@ -204,11 +204,12 @@ def _argument(parameter: _Parameter, value: Any) -> Any:
         return (ctypes.c_double * parameter.ndim)()
     if not parameter.ndim:
         return _NUMBERS[parameter.dtype](value)
+    address = value.ctypes.data
     if (
         value.dtype != parameter.dtype
         or value.ndim != parameter.ndim
         or not value.flags.c_contiguous
-        or (value.size and value.ctypes.data % ALIGNMENT)
+        or (value.size and address % ALIGNMENT)
     ):
         raise TypeError(f"kernel array `{parameter.name}` has the wrong type, rank or layout")
-    return ctypes.byref(_Descriptor(value.ctypes.data, (ctypes.c_int * value.ndim)(*value.shape)))
+    return ctypes.byref(_Descriptor(address, (ctypes.c_int * value.ndim)(*value.shape)))
