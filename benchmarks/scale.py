@@ -1,6 +1,6 @@
 """What a tight `memory` costs, and how time and memory grow with the number of shots.
 
-Each measurement runs in a new process, whose growth is read from the operating system.
+Memory is the growth of a new process, as the operating system sees it.
 """
 
 import threading
@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from timeit import timeit
 
 import numpy as np
 import psutil
@@ -17,6 +18,7 @@ from pylops.utils.wavelets import ricker
 import pylops_psido as psi
 
 WAVELET, _, CENTRE = ricker(np.arange(51) * 0.004, 8)
+ROUNDS = 30
 
 
 def marmousi(shots: int = 8, **options: float) -> psi.AcousticBorn:
@@ -35,50 +37,60 @@ def streamer(shots: int, **options: float) -> psi.AcousticBorn:
     return psi.AcousticBorn(psi.Medium(vp, 20.0), survey, aperture=1000.0, **options)
 
 
-def measure(build: Callable[..., psi.AcousticBorn], options: dict) -> tuple[float, int]:
-    """The least seconds of three applications, and the process's growth in bytes."""
+def slowdown(F: psi.AcousticBorn, base: psi.AcousticBorn, share: int = 1) -> str:
+    """The time of `F` over that of `base`, which runs `share` times to last about as long.
+
+    They take turns, because a shared machine's speed drifts.
+    """
+
+    def seconds(N: psi.Normal, count: int) -> float:
+        model = np.random.default_rng(0).standard_normal(N.dims, np.float32)
+        return timeit(lambda: N @ model, number=count) / count
+
+    N, yardstick = psi.Normal(F), psi.Normal(base)
+    _, *ratios = (seconds(N, 1) / seconds(yardstick, share) for _ in range(1 + ROUNDS // share))
+    return f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}) times the time"
+
+
+def growth(build: Callable[..., psi.AcousticBorn], options: dict) -> int:
+    """That of the process in bytes, over building an operator and two applications."""
     tiny = psi.Survey([[0], [0]], [[0], [0]], 0.004, 9, WAVELET, CENTRE)
     psi.simulate(psi.Medium(np.full((9, 9), 2000.0), 20.0), tiny)  # loads the kernel
-    process, done, seconds = psutil.Process(), threading.Event(), []
+    process = psutil.Process()
     sizes = [process.memory_info().rss]
 
     def watch() -> None:
-        while not done.wait(0.005):
+        while True:
             sizes.append(process.memory_info().rss)
+            time.sleep(0.005)
 
     threading.Thread(target=watch, daemon=True).start()
     N = psi.Normal(build(**options))
     model = np.random.default_rng(0).standard_normal(N.dims, np.float32)
     N @ model
     N @ model
-    done.set()  # the watch would take a core from one of a shot's threads, and stall the others
-    for _ in range(3):
-        start = time.perf_counter()
-        N @ model
-        seconds.append(time.perf_counter() - start)
-    return min(seconds), max(sizes) - sizes[0]
+    return max(sizes) - sizes[0]
 
 
-def afresh(build: Callable[..., psi.AcousticBorn], **options: float) -> tuple[float, int]:
+def megabytes(build: Callable[..., psi.AcousticBorn], **options: float) -> str:
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(measure, build, options).result()
+        return f"{pool.submit(growth, build, options).result() / 1e6:.0f} MB"
 
 
 def main() -> None:
     F = marmousi(workers=1)
-    snapshots = (F.memory_usage().kept - F[:7].memory_usage().kept) // 4
-    base, _ = afresh(marmousi, memory=0)
-    seconds, growth = afresh(marmousi, memory=snapshots)
-    print(f"memory=0: {base:.2f} s")
-    print(f"a quarter of one shot's snapshots: {seconds:.2f} s ({seconds / base:.2f} times)")
+    quarter = (F.memory_usage().kept - F[:7].memory_usage().kept) // 4
     print(
-        f"growth: {growth / 1e6:.1f} of {snapshots / 1e6:.1f} MB ({growth / snapshots:.2f} times)"
+        f"a quarter of one shot's snapshots, {quarter / 1e6:.0f} MB, against memory=0: "
+        f"{slowdown(marmousi(memory=quarter), marmousi(memory=0))}; "
+        f"growth {megabytes(marmousi, memory=quarter)}"
     )
     for name, build, few in (("fixed spread", marmousi, 8), ("streamer", streamer, 24)):
-        (short, small), (long, large) = (afresh(build, shots=n, memory=0) for n in (few, 10 * few))
+        counts = 10 * few, few
         print(
-            f"{name}: {few} shots {short:.2f} s and {small / 1e6:.0f} MB; ten times as many "
-            f"{long:.2f} s ({long / short:.1f} times) and {large / 1e6:.0f} MB"
+            f"{name}, {10 * few} shots against {few}: "
+            f"{slowdown(*(build(n, memory=0) for n in counts), share=10)}; growth",
+            " against ".join(megabytes(build, shots=n, memory=0) for n in counts),
         )
 
 
