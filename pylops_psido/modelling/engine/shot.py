@@ -53,8 +53,6 @@ class Shot:
         self._held: int | None = None
         self._checkpoints: dict[int, Values] = {}  # the state at the start of some segments
         self._idle = self._no_task()
-        wavelet = aligned(self.clock.source[:, None], self.physics.domain.dtype)
-        self._firing = self.physics.stations("fire", self.source, wavelet)
 
     @staticmethod
     def demand(physics: WaveEquation, clock: Clock, traces: int, nt: int, shared: bool) -> Demand:
@@ -78,7 +76,7 @@ class Shot:
     def simulate(self) -> NDArray:
         """The gather in the medium itself."""
         traces, recording = self._recording()
-        self._advance(self._at_rest(), range(self.clock.nsteps), self._firing | recording)
+        self._advance(self._at_rest(), range(self.clock.nsteps), self._firing() | recording)
         return self.clock.to_data(traces)
 
     def background(self) -> NDArray:
@@ -138,7 +136,7 @@ class Shot:
         stored = self._checkpoints = {n: at for n, at in self._checkpoints.items() if n <= first}
         start = max(stored, default=0)
         due = checkpointing.places(start, last, self.storage.checkpoints - len(stored))
-        state, firing = self._at_rest(), self._firing | (also or {})
+        state, firing = self._at_rest(), self._firing() | (also or {})
         for name, array in stored.get(start, {}).items():
             state[name][...] = array
         for segment in range(start, last + 1):
@@ -205,6 +203,10 @@ class Shot:
         for role in ("inject", "record"):
             values |= self.physics.stations(role, self.receivers[:, :0], self._zeros(0, 0))
         return values
+
+    def _firing(self) -> Values:
+        wavelet = aligned(self.clock.source[:, None], self.physics.domain.dtype)
+        return self.physics.stations("fire", self.source, wavelet)
 
     def _recording(self) -> tuple[NDArray, Values]:
         traces = self._zeros(self.clock.nsteps, self.receivers.shape[1])
