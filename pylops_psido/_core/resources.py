@@ -11,7 +11,7 @@ import resource
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from .launcher import launcher_cores, local_ranks
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
+_FEW_VALUES = 2**20
 _PROC = Path("/proc")
 # With any of these, an OpenMP library pins the thread that loads it or calls it.
 _BINDING = "OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY", "KMP_AFFINITY"
@@ -153,6 +154,11 @@ class _BlasLimit:
 
 #: ``with single_threaded_blas():`` may be nested, and may overlap between threads.
 single_threaded_blas = _BlasLimit()
+
+
+def blas_for(values: int) -> AbstractContextManager[None]:
+    """One thread for work on few values, or the others would still spin beside the next shots."""
+    return single_threaded_blas() if values < _FEW_VALUES else nullcontext()
 
 
 def free_memory() -> int:

@@ -9,6 +9,7 @@ from pylops import LinearOperator
 from .._core.checks import integer, positive, real_operator
 from .._core.layout import Layout, gridded_layout
 from .._core.linalg import inverse_root, leading, matrix_function, peak
+from .._core.resources import blas_for
 from ..psido import PsiDO
 from ..psido.filter_bank import runs
 from ..psido.harmonics import check_degree
@@ -119,9 +120,10 @@ def preconditioner_from_probes(
     strengths = probes.strengths
     scales = np.where(strengths > 0, strengths, peak(probes.images)) ** -0.5
     balanced, gain = _balanced(probes, scales)
-    tiles = PhaseSpace(balanced.images, layout, degree, nbands)
-    factor = _inverse_factor(tiles, balanced, floor)
-    return tiles.operator(factor, scales / np.sqrt(gain), layout.dims, dtype)
+    with blas_for(balanced.images[0].size):
+        tiles = PhaseSpace(balanced.images, layout, degree, nbands)
+        factor = _inverse_factor(tiles, balanced, floor)
+        return tiles.operator(factor, scales / np.sqrt(gain), layout.dims, dtype)
 
 
 def preconditioner_from_products(
@@ -132,9 +134,10 @@ def preconditioner_from_products(
     `scales` are factors for both sides of N that make its components comparable.
     """
     balanced, gain = _balanced(Products(models, images), scales)
-    tiles = PhaseSpace(balanced.models, layout)
-    factor = _inverse_factor(tiles, balanced, _FLOOR)
-    return tiles.operator(factor, scales / np.sqrt(gain), layout.dims, dtype)
+    with blas_for(models[0].size):
+        tiles = PhaseSpace(balanced.models, layout)
+        factor = _inverse_factor(tiles, balanced, _FLOOR)
+        return tiles.operator(factor, scales / np.sqrt(gain), layout.dims, dtype)
 
 
 def _balanced(products: Products, scales: NDArray) -> tuple[Products, float]:

@@ -21,6 +21,7 @@ from .._core.checks import (
 )
 from .._core.layout import layout_of
 from .._core.linalg import peak
+from .._core.resources import blas_for
 from .._core.structure import Correction, Refittable
 from ..io import storage
 from . import harmonics, splines
@@ -269,7 +270,14 @@ class PsiDO(Refittable):
         return vars(self) | {"_banks": {}}
 
     def _matvec(self, x: NDArray) -> NDArray:
-        fields, bank = self._prepare(x)
+        with blas_for(x.size):
+            return self._forward(*self._prepare(x))
+
+    def _rmatvec(self, x: NDArray) -> NDArray:
+        with blas_for(x.size):
+            return self._backward(*self._prepare(x))
+
+    def _forward(self, fields: NDArray, bank: FilterBank) -> NDArray:
         spectra, result = bank.transform(fields), np.zeros_like(fields)
         for terms in self._terms(bank):
             lines = bank.to_lines(spectra, terms)
@@ -278,8 +286,7 @@ class PsiDO(Refittable):
                 result[:, rows] += np.einsum("ijh...,hj...->i...", weights, pieces)
         return np.ldexp(result, self._exponent, out=result).ravel()
 
-    def _rmatvec(self, x: NDArray) -> NDArray:
-        fields, bank = self._prepare(x)
+    def _backward(self, fields: NDArray, bank: FilterBank) -> NDArray:
         half = (self.components, *bank.padded[:-1], bank.padded[-1] // 2 + 1)
         spectra = np.zeros(half, np.result_type(bank.dtype, np.complex64))
         for terms in self._terms(bank):

@@ -6,6 +6,7 @@ Wherever p is stronger than q, at some place, dip and wavenumber, A is still wea
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.resources import blas_for
 from .packets import BROAD, Packets
 
 # Weights of the pair before the latest, and of the latest.
@@ -36,4 +37,5 @@ def corrected(packets: Packets, gradient: NDArray, pairs: NDArray) -> NDArray:
         return ((p + least) / (q + least)) ** _POWER
 
     # One gain serves all parameters: a gain for each would move the model along their trade-off.
-    return packets.scaled(gradient, pairs.reshape(-1, *gradient.shape), gain)
+    with blas_for(gradient.size):
+        return packets.scaled(gradient, pairs.reshape(-1, *gradient.shape), gain)

@@ -7,8 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pylops.optimization.leastsquares import preconditioned_inversion
 from support import dot_error, fading, misfit, mixing, noise
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import pylops_psido as psi
+from pylops_psido.psido.filter_bank import FilterBank
 
 
 def inverse_error(N, P):
@@ -146,3 +148,18 @@ def test_two_parameters_of_like_strength_share_a_probe_on_a_large_grid(units, pr
     P = psi.preconditioner(N, floor=1e-3)
     assert N.matvec_count == probes
     assert misfit(scales * (P @ (P.H @ (N @ (x / scales)))), x) < 0.35
+
+
+def test_a_small_one_wakes_no_blas_threads_to_spin_beside_the_shots(monkeypatch):
+    F = pylops.Smoothing2D((3, 3), (40, 30))
+    counts, to_cells = [], FilterBank.to_cells
+    blas = ThreadpoolController().select(user_api="blas")
+
+    def spy(*args):
+        counts.extend(pool["num_threads"] for pool in blas.info())
+        return to_cells(*args)
+
+    monkeypatch.setattr(FilterBank, "to_cells", spy)
+    with threadpool_limits(2, "blas"):
+        psi.pcgls(F, noise(F.shape[0]), psi.preconditioner(psi.Normal(F)), niter=3)
+    assert set(counts) == {1}
