@@ -90,11 +90,13 @@ class Mute(Weights):
             taper = 1 / top_frequency(survey.wavelet, survey.dt, tail=0.5)
         self.taper = non_negative("taper", taper)
         super().__init__(np.empty(survey.shape, np.float32), name="Mute")
-        first = 0
+        t, first = survey.t, 0
+        rising = np.arange(int(min(self.taper / survey.dt + 2, survey.nt)))
         for gather in survey.gathers(self.weights):
-            gather[:] = ramp(
-                survey.t - onsets.flat[first : first + len(gather)][:, None], self.taper
-            )
+            onset = onsets.flat[first : first + len(gather)][:, None]
+            gather[:] = t >= onset
+            samples = (np.searchsorted(t, onset) + rising).clip(max=survey.nt - 1)
+            np.put_along_axis(gather, samples, ramp(t[samples] - onset, self.taper), axis=1)
             first += len(gather)
         if len(survey) and self.weights.max() < 0.5:
             warn(

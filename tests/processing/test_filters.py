@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import dot_error, line, misfit, noise, rough_medium, small_survey
 
 import pylops_psido as psi
@@ -57,6 +59,14 @@ def test_gain():
 def test_mute_from_picks(picks):
     weights = psi.Mute.from_picks(RAGGED, **picks, taper=0).weights
     assert np.array_equal(weights, RAGGED.t > np.array([[0.101], [0.301], [0.401]]))
+
+
+@pytest.mark.filterwarnings("ignore:the mute removes")
+@given(st.lists(st.floats(-1, 2), min_size=3, max_size=3), st.floats(1e-4, 3))
+def test_the_mute_rises_as_a_cosine_wherever_it_starts(times, taper):
+    share = ((RAGGED.t - np.array(times)[:, None]) / taper).clip(0, 1)
+    weights = psi.Mute.from_picks(RAGGED, times, taper=taper).weights
+    assert np.allclose(weights, (1 - np.cos(np.pi * share)) / 2, atol=1e-7)
 
 
 def test_picks_on_a_line_give_the_straight_mute():
