@@ -63,12 +63,14 @@ def measured(case: str, args: argparse.Namespace, results: dict) -> Iterator[tup
             if (like or case) not in (plain := results["plain scores"]):
                 plain[like or case] = image.plain_score(problem, raw)
             target = SHARE * plain[like or case]
+            own = {name: who for name, who in chosen(case, args).items() if who.library == "ours"}
+            rows = image.ours(own, folder, target)
         for name, who in chosen(case, args).items():
             python = interpreter(who, args)
             if case not in RACES:
                 yield name, application.measure(problem, who, folder, python)
             elif who.library == "ours":
-                yield name, image.ours(who, folder, target)
+                yield name, rows[name]
             elif like and not who.settings["batch"]:
                 shots = len(CASES[like].problem().sources), len(problem.sources)
                 yield name, image.scaled(results["cases"][like][name], *shots)

@@ -36,11 +36,18 @@ def plain_score(problem: Problem, raw: NDArray) -> float:
     return problem.score(problem.ramp * x.reshape(F.dims))
 
 
-def ours(who: Contender, folder: Path, target: float) -> dict[str, Any]:
-    runs = [
-        launch("ours_image_child", folder, who.settings, cores=who.cores, cold=who.cold)
-        for _ in range(who.repeats)
-    ]
+def ours(lineup: dict[str, Contender], folder: Path, target: float) -> dict[str, dict[str, Any]]:
+    """They take turns, because a shared machine's speed drifts."""
+    runs: dict[str, list] = {name: [] for name in lineup}
+    for turn in range(max((who.repeats for who in lineup.values()), default=0)):
+        for name, who in lineup.items():
+            if turn < who.repeats:
+                how = {"cores": who.cores, "cold": who.cold}
+                runs[name].append(launch("ours_image_child", folder, who.settings, **how))
+    return {name: _summary(who, runs[name], target) for name, who in lineup.items()}
+
+
+def _summary(who: Contender, runs: list[dict[str, Any]], target: float) -> dict[str, Any]:
     if runs[0]["score"] < target:
         raise RuntimeError(f"{who.label} scores {runs[0]['score']:.3f}, short of {target:.3f}")
     stages = {name: statistics.median(run[name] for run in runs) for name in ("imported", "waves")}

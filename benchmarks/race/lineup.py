@@ -68,10 +68,10 @@ def _race(shots: int, batch: tuple, **enough: float) -> Case:
         f"{shots} shots",
         partial(problems.survey, shots),
         {
-            "ours": _ours(f", ``{name}={value}``", 3, **enough),
+            "ours": _ours(f", ``{name}={value}``", **enough),
             "ours-default": _ours(", default", 3),
             "ours-automatic": _ours(", `image_shots`", 1, automatic=True),
-            "ours-one-core": _ours(", default, one core", 1, workers=1),
+            "ours-one-core": _ours(", default, one core", 3, workers=1),
             "ours-cold": _ours(f", ``{name}={value}``, compiling", 1, True, **enough),
             "plain": _method("plain CGLS", scaled=False),
             "scaled": _method("scaled CGLS"),
