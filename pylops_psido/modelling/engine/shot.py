@@ -19,8 +19,8 @@ from .plan import Demand, Storage
 from .stations import WIDTH
 from .wave_equation import WaveEquation
 
-# Bytes for the small arrays and Python's own objects.
-_OVERHEAD = 2**16
+# Bytes for the small arrays and Python's own objects, such as the kernel's arguments for each box.
+_OVERHEAD = 100_000
 
 
 @dataclass(eq=False, repr=False)

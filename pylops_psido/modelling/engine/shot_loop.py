@@ -175,7 +175,10 @@ class ShotLoop:
         clock, stations = self._clocks[index], (survey.sources[:, [index]], survey.receivers[index])
         if index not in self._legs:
             jump = 2 * self._offsets.reach if self._offsets else 0
-            self._legs[index] = physics.step.active_region.legs(*stations, clock.nsteps, jump)
+            region = physics.step.active_region
+            if physics is not self.physics:  # the graph that it caches would serve no other shot
+                region = copy.copy(region)
+            self._legs[index] = region.legs(*stations, clock.nsteps, jump)
         held = storage(self._demands[index], plan.share)
         kernel = self._kernel(physics)
         return self._kind(physics, kernel, window, clock, self._legs[index], *stations, held)
