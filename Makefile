@@ -8,6 +8,8 @@ PEERS ?= .peers
 SPEED ?=
 # Where pip finds a CPU build of PyTorch. Leave it empty if pip's own sources have one.
 TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
+# Packages are installed without bytecode. Unless the first import keeps it, each takes four times as long.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-mpi test-torch test-oldest lint docs wheel-check speed benchmark clean
 
