@@ -157,11 +157,13 @@ def _wavelets(result: ShotImage, ax: Axes) -> None:
 def _misfit(result: ShotImage, ax: Axes) -> None:
     residuals, held_out = result.residuals / (result.residuals[0] or 1), result.held_out
     ax.plot(residuals, ".-", label="All shots")
-    if held_out.size:
+    if held_out.size and result.blocky is None:
         # A pass in batches is the first iteration.
         steps = np.arange(held_out.size + 1) / (held_out.size + 1 if held_out.size > 2 else 1)
         ax.plot(steps, [1, *held_out], ".-", label="Held-out shots")
     ax.set(title="Misfit", xlabel="Iteration", ylabel="Relative residual", ylim=(0, None))
+    if result.blocky is not None:
+        ax.set(xlabel="Edge-preserving pass", ylabel="Residual over the migration's")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(True, alpha=0.3)
     ax.legend()
@@ -175,7 +177,7 @@ def _image(result: ShotImage, component: int, ax: Axes) -> None:
         field, title = result.x[len(result.x) // 2], "Image at zero offset"
     if medium.ndim == 3:
         line = len(field) // 2
-        title += f" at y = {medium.origin[0] + line * medium.spacing[0]:g} m"
+        title += f" at y = {medium.origin[0] + line * medium.spacing[0]:.10g} m"
         field, medium = field[line], Medium(medium.vp[line], medium.spacing[1:], medium.origin[1:])
     name = born.parameters[component]
     label = f"Change of {name}" if name in THOMSEN else "Relative perturbation"

@@ -1,4 +1,6 @@
 import functools
+from dataclasses import replace
+from unittest import mock
 
 import earths
 import matplotlib.pyplot as plt
@@ -207,6 +209,36 @@ def test_useless_data_get_a_warning(slip, known):
     medium, survey, raw, _ = shots()
     with pytest.warns(UserWarning, match="do not trust this image"):
         by_rays(medium, survey if known else without_wavelet(survey), slip(raw))
+
+
+def test_a_forgotten_wavcenter_gets_a_warning_and_a_source_that_is_late_gets_none():
+    medium, survey, raw, _ = shots()
+    late = survey.with_wavelet(survey.wavelet, 0)
+    with pytest.warns(UserWarning, match="`wavcenter` is left out"):
+        by_rays(medium, late, raw, niter=2)
+    delayed = shift(raw, (0, 0, survey.wavcenter), order=0)
+    assert score(by_rays(medium, late, delayed, niter=2).x) > 0.5
+
+
+def test_max_applications_ends_the_run_sooner():
+    result = image(*shots()[:3], max_applications=3)
+    assert 3 <= result.applications < 4 < clean().applications
+    assert score(result.x) > 0.9 * score(clean().x)
+    with pytest.raises(ValueError, match="max_applications"):
+        image(*shots()[:3], max_applications=0)
+
+
+def test_an_unknown_keyword_is_said_to_have_gone_to_the_operator():
+    with pytest.raises(TypeError, match=r"`image_shots` gave the operator .*dampng"):
+        image(*shots()[:3], dampng=2)
+
+
+def test_the_overview_does_not_set_blocky_passes_beside_the_migrations_held_out_shots():
+    ax = psi.plotting.overview(replace(clean(), blocky=mock.sentinel.passes), shots()[2])["misfit"]
+    assert clean().held_out.size
+    assert len(ax.lines) == 1
+    assert ax.get_ylabel() == "Residual over the migration's"
+    plt.close("all")
 
 
 @pytest.mark.parametrize("known", [True, False])

@@ -43,6 +43,7 @@ class Settings(NamedTuple):
     """Arguments for `least_squares_migration`."""
 
     niter: int | None
+    max_applications: float | None
     damping: float
     seed: int
     show: bool
@@ -105,8 +106,12 @@ class Imager:
                 "already; give that to `least_squares_migration`"
             )
         self._operator = operator
-        #: The operator as it was asked for, without shots.
-        self.kind = without_shots(self._build, survey)
+        try:
+            #: The operator as it was asked for, without shots.
+            self.kind = without_shots(self._build, survey)
+        except TypeError as error:
+            error.add_note(f"`image_shots` gave the operator the keywords {list(options)}")
+            raise
         if not isinstance(self.kind, Born):
             raise TypeError("`operator` must build one of this package's Born operators")
         if isinstance(self.kind, ExtendedBorn) and options.get("places") is not None:
@@ -169,12 +174,13 @@ class Imager:
     ) -> Attempt:
         """The second half of an `attempt`."""
         F, data = problem.filters @ born, problem.data
-        niter, damping, seed, show, _ = self._settings
+        niter, max_applications, damping, seed, show, _ = self._settings
         migrator = Migrator(
             F @ Weights(self.taper),
             data,
             self._space,
             niter=niter,
+            max_applications=max_applications,
             damping=damping,
             seed=seed,
             checkpoint=self._next_checkpoint(),

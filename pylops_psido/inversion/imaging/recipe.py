@@ -7,7 +7,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..._core.checks import flag, flat_vector, integer, non_negative, warn, working_dtype
+from ..._core.checks import (
+    flag,
+    flat_vector,
+    integer,
+    non_negative,
+    optional_positive,
+    warn,
+    working_dtype,
+)
 from ...acquisition import Medium, Survey
 from ...cluster.stack import data_space
 from ...io.storage import PathLike
@@ -18,7 +26,7 @@ from ...modelling.engine.wave_born import WaveBorn
 from ...processing import BandPass, Gain
 from ..migration.recipe import doubt, warn_of
 from .conditioning import Conditioning, Override
-from .first_breaks import too_early
+from .first_breaks import late_wavelet, too_early
 from .imager import Imager, Settings
 from .marine import prepare
 from .notes import notes, subtraction
@@ -46,6 +54,7 @@ def image_shots(
     multiples: bool = True,
     blocky: bool = False,
     niter: int | None = None,
+    max_applications: float | None = None,
     damping: float = 1.0,
     seed: int = 0,
     show: bool = True,
@@ -95,8 +104,8 @@ def image_shots(
     blocky : bool, optional
         Sharpen the image by `edge_preserving_inversion`, for about 20 to 40 further applications.
         Several parameters share their edges. This last step has no checkpoint.
-    niter, damping, seed
-        As for `least_squares_migration`.
+    niter, max_applications, damping, seed
+        As for `least_squares_migration`. They hold for each inversion, if there are several.
     show : bool, optional
         Show progress, and print what was chosen.
     checkpoint : str or os.PathLike, optional
@@ -116,7 +125,7 @@ def image_shots(
     Warns
     -----
     UserWarning
-        If the image predicts next to nothing of the data.
+        If the image predicts next to nothing of the data, or they come earlier than any wave could.
 
     Notes
     -----
@@ -150,6 +159,7 @@ def image_shots(
     with space.guarded():
         settings = Settings(
             None if niter is None else integer("niter", niter, least=0),
+            optional_positive("max_applications", max_applications),
             non_negative("damping", damping),
             integer("seed", seed, least=0),
             show,
@@ -169,7 +179,7 @@ def image_shots(
     }
     c = Conditioning(medium, survey, data, imager.highest_frequency, space, **overrides)
     overrides["station_taper"] = station_taper
-    early = too_early(c, space)
+    late, early = late_wavelet(c, space), too_early(c, space)
     found = candidates(c, medium, imager.free_surface, imager.in_fluid(), space)
     setting = prepare(imager, c, found, space, sea_floor, background, deghost)
     distance = imager.set_taper(station_taper, c.period, setting.depth)
@@ -197,7 +207,7 @@ def image_shots(
     final = sharp or result
     if show and space.reports:
         print(*lines, sep="\n")
-    warn_of(doubt(result, last.unexplained) or early)
+    warn_of(late or doubt(result, last.unexplained) or early)
     return ShotImage(
         x=(imager.taper * final.x).astype(last.x.dtype),
         residuals=final.residuals,
