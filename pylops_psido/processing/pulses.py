@@ -32,12 +32,17 @@ class Pulse(NamedTuple):
         wavelets = wavelets[wavelets.any(axis=1)]
         wavelets = wavelets / np.abs(wavelets).max(axis=1, keepdims=True)
         period = 1 / top_frequency(wavelets, dt, tail=0.5)
-        energy = np.cumsum(wavelets**2, axis=1)
-        ends = np.argmax(energy >= (1 - _LEFT) * energy[:, -1:], axis=1)
+        ends = energy_quantile(wavelets, 1 - _LEFT)
         peak, end = (
             float(each.max() - centre) * dt for each in (envelope(wavelets).argmax(axis=1), ends)
         )
         return cls(period, peak, min(max(end, peak + _SHORTEST * period), peak + _LONGEST * period))
+
+
+def energy_quantile(wavelets: NDArray, share: float) -> NDArray:
+    """For each row, the first sample by which this share of its energy has come."""
+    energy = np.cumsum(np.square(wavelets, dtype=float), axis=1)
+    return np.argmax(energy >= share * energy[:, -1:], axis=1)
 
 
 def envelope(traces: NDArray) -> NDArray:

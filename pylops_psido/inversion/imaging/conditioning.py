@@ -19,7 +19,7 @@ from ...processing.arrival_mute import RAMP, mute_weights
 from ...processing.band import DataSpectrum
 from ...processing.mute import ramp
 from ...processing.noise_weights import noise_weights
-from ...processing.pulses import Pulse
+from ...processing.pulses import Pulse, energy_quantile
 from .ghosts import Deghosting, ghosts
 
 #: None leaves the choice to us, and False skips the step.
@@ -162,8 +162,7 @@ class Conditioning:
         filtered = np.reshape([band_pass.matvec(each) for each in padded], (count, nt))
         ends = EndTaper(trace, margin * dt / 2).weights.ravel()
         filtered *= ends * ends[::-1]
-        energy = np.cumsum(filtered**2, axis=1)
-        onsets = np.argmax(energy >= _PRECURSOR * energy[:, -1:], axis=1)[:, None]
+        onsets = energy_quantile(filtered, _PRECURSOR)[:, None]
         lag = (np.arange(nt) - onsets) * dt + self.period
         return filtered * ramp(lag, self.period), centre + margin
 

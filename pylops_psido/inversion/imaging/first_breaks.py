@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from ..._core.data_space import DataSpace
 from ..._core.shots import split
 from ...acquisition.survey import trace_counts
+from ...processing.pulses import energy_quantile
 from .conditioning import Conditioning
 
 # A wavelet may set in so many periods before its traveltime, and the medium be this share too slow.
@@ -30,8 +31,7 @@ def late_wavelet(c: Conditioning, space: DataSpace) -> str | None:
     survey, first = c.survey, c.arrivals.first
     if survey.wavelet is None:
         return None
-    energy = np.cumsum(np.square(survey.wavelets, dtype=float), axis=1)
-    onsets = (np.argmax(energy > _ONSET * energy[:, -1:], axis=1) - survey.wavcenter) * survey.dt
+    onsets = (energy_quantile(survey.wavelets, _ONSET) - survey.wavcenter) * survey.dt
     limits = (1 - _SLACK) * first + np.repeat(onsets, trace_counts(survey.receivers))
     # Elsewhere a wave that is on time for a wavelet at time zero would not count as early.
     telling = limits > first + c.period / 4
